@@ -1,0 +1,38 @@
+"""Guaranteed inner approximations of a robot's velocity, force and acceleration capabilities. Needs no ROS."""
+
+from capability_monitor.capabilities.controller import Command, Controller
+from capability_monitor.capabilities.monitor import Monitor
+from capability_monitor.capabilities.result import Capabilities, StateBox, Status
+from capability_monitor.capabilities.use_cases import ModelBounds, predict_from_torque
+from capability_monitor.capabilities.wire import Constraints, decode_constraints
+from capability_monitor.errors import CapabilityError, InputError, ModelWarning, SizeLimitError
+from capability_monitor.model.bundled import bundled_urdf
+from capability_monitor.model.rigid import Payload
+from capability_monitor.model.robot import Robot
+from capability_monitor.model.uncertainty import Uncertainty
+from capability_monitor.sets import Interval, Polytope
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Capabilities",
+    "CapabilityError",
+    "Command",
+    "Constraints",
+    "Controller",
+    "InputError",
+    "Interval",
+    "ModelBounds",
+    "ModelWarning",
+    "Monitor",
+    "Payload",
+    "Polytope",
+    "Robot",
+    "SizeLimitError",
+    "StateBox",
+    "Status",
+    "Uncertainty",
+    "bundled_urdf",
+    "decode_constraints",
+    "predict_from_torque",
+]

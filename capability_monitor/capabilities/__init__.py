@@ -1,0 +1,1 @@
+"""Prediction, the four sets, and the `Monitor` that puts them together."""

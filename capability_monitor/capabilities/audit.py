@@ -1,0 +1,94 @@
+"""Checks of the guarantee's assumptions against what the robot goes on to do."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from capability_monitor.capabilities.intake import Sample, nearest_turn
+from capability_monitor.capabilities.result import StateBox
+from capability_monitor.model.dynamics import Dynamics
+from capability_monitor.model.robot import Robot
+from capability_monitor.sets.arrays import Array
+from capability_monitor.sets.interval import as_interval
+
+_MAX_OPEN = 4096
+
+
+class MissCounter:
+    """Counts the predicted boxes that a later sample of their horizon left."""
+
+    def __init__(self, turns: Array) -> None:
+        self._turns = turns
+        self.predictions = self.misses = 0
+        self.excess = np.zeros((2, len(turns)))  # the most by which a position, and a velocity, was outside
+        self.last_miss, self.last_joint = -math.inf, -1
+        self._open: list[tuple[float, float, Array]] = []
+
+    @property
+    def share(self) -> float:
+        """The share of all boxes that were left."""
+        return self.misses / max(self.predictions, 1)
+
+    def forget(self) -> None:
+        """Drop the open boxes, as when the clock has jumped."""
+        self._open, self.last_miss = [], -math.inf
+
+    def expect(self, stamp: float, horizon: float, box: StateBox) -> None:
+        """Note a prediction."""
+        ends = np.array([box.position.lower, box.velocity.lower, box.position.upper, box.velocity.upper])
+        self._open = [
+            *(entry for entry in self._open[-_MAX_OPEN:] if entry[1] >= stamp),
+            (stamp, stamp + horizon, ends),
+        ]
+        self.predictions += 1
+
+    def observe(self, stamps: Array, values: Array) -> list[float]:
+        """Hold samples, as `Intake.arrived` gives them, against the open boxes. Return the stamps of those left."""
+        if not (self._open and len(stamps)):
+            return []
+        starts, ends, boxes = (np.array(column)[:, None] for column in zip(*self._open, strict=True))
+        offsets = values[..., :2].transpose(0, 2, 1) - (boxes[:, :, :2] + boxes[:, :, 2:]) / 2
+        offsets[:, :, 0] = nearest_turn(offsets[:, :, 0], self._turns)
+        excess = np.abs(offsets) - (boxes[:, :, 2:] - boxes[:, :, :2]) / 2
+        outside = (excess > 1e-12) & ((stamps > starts[..., None]) & (stamps <= ends[..., None]))[:, :, None]
+        if not outside.any():
+            return []
+        worst, left = np.where(outside, excess, 0.0).max((0, 1)), outside.any((1, 2, 3))
+        self.excess = np.maximum(self.excess, worst)
+        self.last_miss, self.last_joint = float(stamps.max()), int(worst.max(0).argmax())
+        self._open = [entry for entry, gone in zip(self._open, left, strict=True) if not gone]
+        self.misses += int(left.sum())
+        return starts[left, 0].tolist()
+
+
+class EffortCheck:
+    """Notices an `effort` that cannot be joint torque: a motor current, a torque less gravity, or plain zeros.
+
+    These are far smaller than the torque that the model needs for the observed motion. Some other units are far
+    beyond the torque limits.
+    """
+
+    _PERIOD = 0.1  # between checks (s), and so the span over which the acceleration is averaged
+    _PATIENCE = 3  # checks in a row that it takes to change the verdict
+
+    def __init__(self, robot: Robot) -> None:
+        self._dynamics, self._limit = Dynamics(robot), robot.limits.torque.mag
+        self._last: tuple[float, Array] | None = None
+        self._dissent = 0
+        self.is_doubtful = False
+
+    def usable_effort(self, sample: Sample) -> Array | None:
+        """Return the sample's effort, or None while it is in doubt."""
+        if self._last is None or not 0 <= sample.stamp - self._last[0] < self._PERIOD:
+            velocity = as_interval(sample.velocity).mid
+            then, before = self._last or (-math.inf, velocity)
+            needed = self._dynamics.torque(sample.position, velocity, (velocity - before) / abs(sample.stamp - then))
+            too_small = np.linalg.norm(sample.effort) < np.linalg.norm(needed) / 3 - 0.01 * self._limit.min()
+            doubtful = bool(too_small or (np.abs(sample.effort) > 3 * self._limit).any())
+            self._dissent = self._dissent + 1 if doubtful != self.is_doubtful else 0
+            if self._last is None or self._dissent >= self._PATIENCE:
+                self.is_doubtful, self._dissent = doubtful, 0
+            self._last = sample.stamp, velocity
+        return None if self.is_doubtful else sample.effort

@@ -1,0 +1,177 @@
+"""From a measured state to guaranteed capabilities."""
+
+from __future__ import annotations
+
+import math
+import threading
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+
+from capability_monitor.capabilities import warmup
+from capability_monitor.capabilities.evaluator import Evaluator
+from capability_monitor.capabilities.prediction import BAD_POSITION, HUGE
+from capability_monitor.capabilities.result import SET_NAMES, Capabilities, StateBox, Status
+from capability_monitor.capabilities.splitting import refine
+from capability_monitor.enclosure.task import TaskLike, task_axes
+from capability_monitor.errors import InputError, unknown_name
+from capability_monitor.model.robot import Robot
+from capability_monitor.model.uncertainty import Uncertainty
+from capability_monitor.sets.arrays import Array, ArrayLike, as_finite, as_floats
+from capability_monitor.sets.interval import Interval
+
+BACKEND_NAMES = ("auto", "pinocchio", "compiled")
+MAX_HORIZON = 10.0
+MAX_ACCURACY = 4096
+
+_STATUSES = [Status(bits) for bits in range(16)]  # building a flag costs as much as a prediction
+
+
+class Monitor:
+    """Predicts a box of states over a horizon, and gives inner polytopes of what the robot can do throughout it.
+
+    Calls from several threads take turns.
+    """
+
+    def __init__(
+        self,
+        robot: Robot,
+        horizon: float = 0.02,
+        *,
+        backend: str = "auto",
+        uncertainty: Uncertainty | None = None,
+        task: TaskLike = "linear",
+        sets: Sequence[str] = SET_NAMES,
+        accuracy: int = 1,
+    ) -> None:
+        """Set a monitor up.
+
+        Args:
+            robot: the model.
+            horizon: how long the sets hold, from the state's time (s).
+            backend: "pinocchio" runs at once. "compiled" is far faster, and is built once, which this call waits for.
+                "auto" starts on the first, and moves to the second when it is built and agrees on this robot.
+            uncertainty: bounds on errors. By default there are none.
+            task: "linear", "angular", "full", or axes among x, y, z, rx, ry, rz, such as ["x", "z"].
+            sets: the sets to compute. The others come back empty.
+            accuracy: into how many parts to cut the box. The time grows with it, and so do the Cartesian sets.
+        """
+        if backend not in BACKEND_NAMES:
+            raise unknown_name("back end", backend, BACKEND_NAMES)
+        self._sets = (sets,) if isinstance(sets, str) else tuple(sets)
+        for name in self._sets:
+            if name not in SET_NAMES:
+                raise unknown_name("set", name, SET_NAMES)
+        if accuracy not in range(1, MAX_ACCURACY + 1):
+            raise InputError(f"accuracy is {accuracy!r}; give a whole number from 1 to {MAX_ACCURACY}.")
+        self._robot, self._horizon, self._axes = robot, _checked_time("horizon", horizon), task_axes(task)
+        self._uncertainty, self._accuracy = uncertainty or Uncertainty(), int(accuracy)
+        self._shape, self._lock = (len(robot.joint_names),), threading.Lock()
+        self._evaluator = self._build("pinocchio")
+        if backend == "compiled":
+            warmup.load_kernels()
+            self._move_to_compiled()
+        elif backend == "auto":
+            warmup.when_loaded(self._move_to_compiled, _report_failure)
+
+    @property
+    def robot(self) -> Robot:
+        """The model."""
+        return self._robot
+
+    @property
+    def horizon(self) -> float:
+        """How long the sets hold (s)."""
+        return self._horizon
+
+    @property
+    def uncertainty(self) -> Uncertainty:
+        """The bounds on errors."""
+        return self._uncertainty
+
+    @property
+    def task(self) -> tuple[str, ...]:
+        """The axes of the Cartesian sets, in order."""
+        return self._axes
+
+    @property
+    def backend(self) -> str:
+        """The back end now in use: "pinocchio" or "compiled"."""
+        return self._evaluator.backend
+
+    def evaluate(
+        self,
+        position: ArrayLike,
+        velocity: Interval | ArrayLike | None,
+        effort: ArrayLike | None = None,
+        *,
+        horizon: float | None = None,
+        age: float = 0.0,
+    ) -> Capabilities:
+        """Return the capabilities over the horizon that starts at a measured state.
+
+        Args:
+            position: (n,) in the order of `robot.joint_names`.
+            velocity: (n,), or an interval that holds it. None, or NaN for one joint, means anywhere within the limits.
+            effort: (n,) the measured joint torque, gravity included. None, or NaN for one joint, means unknown.
+            horizon: in place of the monitor's own, for this call.
+            age: how long before the horizon's start some of the state was measured (s).
+        """
+        span = self._horizon if horizon is None else _checked_time("horizon", horizon)
+        lead = self._uncertainty.time + (age and _checked_time("age", age))
+        with self._lock:
+            evaluator = self._evaluator
+            state, times = evaluator.motion.state, evaluator.motion.times
+            times[0], times[1] = span, span + lead
+            state[0], state[3] = self._vector("position", position), self._vector("effort", effort)
+            if isinstance(velocity, Interval):
+                state[1], state[2] = self._vector("velocity", velocity.lower), velocity.upper
+            else:
+                state[1] = state[2] = self._vector("velocity", velocity)
+            flags = evaluator.predict()
+            if flags == BAD_POSITION:
+                raise InputError(f"position is {state[0].tolist()}; give finite numbers, below {HUGE:g}.")
+            return self._finish(evaluator, _STATUSES[flags], predicted=True)
+
+    def evaluate_box(self, box: StateBox) -> Capabilities:
+        """Return the capabilities over a given box, with the whole torque range in reach. Nothing is predicted."""
+        if box.position.shape != self._shape or max(box.position.mag.max(), box.velocity.mag.max()) >= HUGE:
+            raise InputError(f"The box must have {self._shape[0]} joints, and values below {HUGE:g}; mend it.")
+        with self._lock:
+            evaluator = self._evaluator
+            evaluator.box[:] = box.position.lower, box.position.upper, box.velocity.lower, box.velocity.upper
+            evaluator.motion.window[:] = evaluator.cycle.torque
+            return self._finish(evaluator, Status.NO_TORQUE_WINDOW, predicted=False)
+
+    def _finish(self, evaluator: Evaluator, status: Status, predicted: bool) -> Capabilities:
+        evaluator.run(may_shrink=predicted)
+        result = evaluator.result(status)
+        return refine(evaluator, result, self._accuracy) if self._accuracy > 1 else result
+
+    def _vector(self, name: str, value: ArrayLike | None) -> Array:
+        if value is None:
+            return math.nan
+        array = value if type(value) is np.ndarray and value.dtype.kind == "f" else as_floats(name, value)
+        if array.shape != self._shape:
+            raise InputError(f"{name} has shape {array.shape}; give one value for each of {self._robot.joint_names}.")
+        return array
+
+    def _build(self, backend: str) -> Evaluator:
+        return Evaluator(self._robot, self._uncertainty, self._horizon, self._axes, self._sets, backend)
+
+    def _move_to_compiled(self) -> None:
+        compiled = self._build("compiled")
+        with self._lock:
+            warmup.check_agreement(self._evaluator, compiled)
+            self._evaluator = compiled
+
+
+def _checked_time(name: str, seconds: float) -> float:
+    if not 0 <= as_finite(name, seconds, ()) <= MAX_HORIZON:
+        raise InputError(f"{name} is {seconds}; give seconds, from 0 to {MAX_HORIZON:g}.")
+    return float(seconds)
+
+
+def _report_failure(error: Exception) -> None:
+    warnings.warn(f"The compiled back end is not available, so pinocchio stays in use: {error}", stacklevel=1)

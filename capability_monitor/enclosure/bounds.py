@@ -1,0 +1,114 @@
+"""Bounds on the model's derivatives that hold at every configuration, worked out once for each robot.
+
+For a point p of a link, any mixed partial derivative ∂p is at most the *lever* of the most distal joint in it:
+p's distance from a revolute axis, or 1 for a prismatic one. It is 0 if another joint in it is prismatic.
+A link's rotation R obeys the same rule with levers of 1 and 0. With Σ = ∫ r rᵀ dm, each link adds
+
+    to Mᵢⱼ:  m ∂ᵢp·∂ⱼp + tr(∂ᵢR Σ ∂ⱼRᵀ)      to Γᵢⱼₗ:  the same with ∂ⱼ∂ₗ for ∂ⱼ      to gᵢ:  -m gravity·∂ᵢp
+
+and the product rule bounds their derivatives. Σ enters by the sum of its eigenvalues' magnitudes, so the bounds
+hold for an inertia that no real body can have.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from capability_monitor.model.mechanism import Mechanism
+from capability_monitor.model.rigid import Body
+from capability_monitor.sets.arrays import Array
+
+# Rounding, as a share of the largest value that a term can take. A corner value passes through a few hundred
+# operations of relative error 1e-16, and the sets add a few dozen more; the back ends differ by about 1e-15.
+ROUNDING = 1e-11
+
+
+class Bounds(NamedTuple):
+    """Tables for N moving joints. A *dynamics row* is bounds on M, g and the form of c, flattened in that order."""
+
+    reach: Array  # (N,)   the tip's lever
+    tip_error: Array  # (2, N)  what length errors and rounding add to a column of J: linear, angular
+    curvature: Array  # (N, ·)  dynamics rows of |∂²/∂qₖ²|
+    slope: Array  # (N, ·)  dynamics rows of |∂/∂qₖ|
+    doubt_slope: Array  # (N, ·)  the same, for the uncertain share of each body
+    constant: Array  # (·,)    the dynamics row of what length errors and rounding add
+
+
+def derivative_bounds(
+    mechanism: Mechanism, bodies: Sequence[tuple[int, Body]], doubts: Array, length: Array, travel: Array
+) -> Bounds:
+    """Return the tables.
+
+    Args:
+        mechanism: the joints.
+        bodies: the nominal bodies, with their carriers.
+        doubts: the share by which each body's inertia may differ.
+        length: (N,) the error of each coordinate of each joint's origin.
+        travel: (N,) the farthest that each prismatic joint slides from 0.
+    """
+    n = len(mechanism.joints)
+    weights: Array = np.zeros((2, len(bodies)))  # each body counts twice: for its centre, and for its rotation
+    levers, errors = np.zeros((2, 2, len(bodies), n))
+    for b, (carrier, body) in enumerate(bodies):
+        weights[:, b] = body.mass, np.abs(body.second_moments).sum()
+        levers[0, b], errors[0, b] = _levers(mechanism, carrier, body.center, length, travel)
+        levers[1, b] = mechanism.carries[:, carrier] & ~mechanism.prismatic
+    pulls = np.r_[np.full(len(bodies), np.linalg.norm(mechanism.gravity)), np.zeros(len(bodies))]
+    weights, doubts, levers, errors = weights.ravel(), np.tile(doubts, 2), levers.reshape(-1, n), errors.reshape(-1, n)
+    moved = np.tile(mechanism.carries[:, [carrier for carrier, _ in bodies]].T, (2, 1))
+
+    def rows(order: int, lever: Array) -> Array:
+        return _dynamics_rows(order, lever, moved, pulls, mechanism.prismatic)
+
+    heaviest, slopes = weights * (1 + doubts), rows(1, levers)
+    longest, nominal = (np.tensordot(heaviest, rows(0, lever), 1)[0] for lever in (levers + errors, levers))
+    largest = longest.max() + mechanism.rotor_inertia.max()
+    reach, reach_error = _levers(mechanism, mechanism.tip_joint, mechanism.tip[:3, 3], length, travel)
+    size = 1 + np.linalg.norm(mechanism.placement[1:, :3, 3], axis=1).sum() + reach.max()
+    return Bounds(
+        reach,
+        np.array([reach_error + ROUNDING * size, np.full(n, ROUNDING)]),
+        np.tensordot(weights, rows(2, levers), 1),
+        np.tensordot(weights, slopes, 1),
+        np.tensordot(weights * doubts, slopes, 1),
+        longest - nominal + ROUNDING * largest,
+    )
+
+
+def _levers(mechanism: Mechanism, carrier: int, point: Array, length: Array, travel: Array) -> tuple[Array, Array]:
+    """Return each joint's greatest lever on a point of the carrier, and how much length errors can add to it."""
+    levers, errors = np.zeros((2, len(length)))
+    step, beyond, error = point, 0.0, math.sqrt(3) * length.max() * (carrier == mechanism.tip_joint)
+    while carrier >= 0:
+        sliding = mechanism.prismatic[carrier]
+        levers[carrier], errors[carrier] = (1.0, 0.0) if sliding else (math.hypot(step[0], step[1]) + beyond, error)
+        beyond += float(np.linalg.norm(step)) + (travel[carrier] if sliding else 0.0)
+        error += math.sqrt(3) * length[carrier]
+        step, carrier = mechanism.placement[carrier, :3, 3], mechanism.parent[carrier]
+    return levers, errors
+
+
+def _dynamics_rows(order: int, levers: Array, moved: Array, pulls: Array, prismatic: Array) -> Array:
+    """Return, for each unit weight and each k, the dynamics row of the derivative of that order in qₖ."""
+    count, n = levers.shape
+    k, i, j, l = np.ogrid[:n, :n, :n, :n]  # noqa: E741 - the indices of the equations above
+
+    def partial(*joints: Array) -> Array:
+        last, slides = reduce(np.maximum, joints), sum(prismatic[joint].astype(int) for joint in joints)
+        return reduce(np.multiply, [moved[:, joint] for joint in joints], levers[:, last] * (slides == prismatic[last]))
+
+    def product(*right: Array) -> Array:
+        terms = (
+            math.comb(order, r) * partial(i, *r * [k]) * partial(*right, *(order - r) * [k]) for r in range(order + 1)
+        )
+        # Turning or sliding a whole subtree changes nothing inside it.
+        return sum(terms) * ((k > reduce(np.minimum, right, i)) | (order == 0))
+
+    gravity = pulls[:, None, None, None, None] * partial(i, *order * [k]) + 0 * k
+    form = product(j, l) * (np.sign(l - j) + 1)
+    return np.concatenate([part.reshape(count, n, n**p) for part, p in ((product(j), 2), (gravity, 1), (form, 3))], 2)

@@ -1,0 +1,132 @@
+"""The range of a quadratic form in q̇, which is c or J̇ q̇, over a box of velocities, at each position corner.
+
+With q̇ = v + e, the form Q at a corner, and a reference Q̄ from the middle of the position box:
+
+    Q(v + e) = Q(v) + [Q̄(v + e) - Q̄(v)] + a residual, of the order of δ·e
+
+The bracket is evaluated at the corners of the velocity box. Between them it differs from its multilinear
+interpolant only through its squares: by -Q̄ⱼⱼ (eⱼ_max² - eⱼ²), summed over j.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from capability_monitor.enclosure.corners import aligned_zeros, corner_signs, in_blocks
+from capability_monitor.enclosure.lanes import greater, greatest, kernel, least, lesser, load, load_along, splat, store
+from capability_monitor.sets.arrays import Array
+
+_MAX_VARIED = 7  # joints past these are bounded term by term, in the residual
+
+
+class Spread(NamedTuple):
+    """A form of r rows over the state box."""
+
+    value: Array  # (blocks, r, 1, width)   Q(v) at each position corner
+    residual: Array  # (blocks, r, width)      a bound on the residual's magnitude there
+    worst_residual: Array  # (r,)
+    swing: Array  # (blocks', r, 1, width)  the bracket at each velocity corner
+    squares: Array  # (r, n)                  Q̄ⱼⱼ eⱼ_max²
+    signs: Array  # (blocks', n', width)    the velocity corners
+    reference: Array  # (n, n)                  scratch: one row of Q̄
+    gradient: Array  # (n,)                    scratch: its gradient at v
+
+
+def allocate_spread(form: Array, width: int | None) -> Spread:
+    """Return storage for the spread of a form over corners."""
+    blocks, rows, n, _, lanes = form.shape
+    signs = in_blocks(corner_signs(np.ones(min(n, _MAX_VARIED), dtype=bool)), width)
+    return Spread(
+        value=aligned_zeros(blocks, rows, 1, lanes),
+        residual=aligned_zeros(blocks, rows, lanes),
+        worst_residual=np.zeros(rows),
+        swing=aligned_zeros(len(signs), rows, 1, signs.shape[-1]),
+        squares=np.zeros((rows, n)),
+        signs=signs,
+        reference=np.zeros((n, n)),
+        gradient=np.zeros(n),
+    )
+
+
+@kernel
+def fill_spread(form: Array, center: Array, half: Array, out: Spread) -> None:
+    """Fill `out`, for the velocities center ± half."""
+    n, reference, gradient = len(center), out.reference, out.gradient
+    for r in range(form.shape[1]):
+        gradient.fill(0.0)
+        for j in range(n):
+            for k in range(j, n):
+                reference[j, k] = (form[0, r, j, k, 0] + form[-1, r, j, k, -1]) / 2
+                gradient[j] += reference[j, k] * center[k]
+                gradient[k] += reference[j, k] * center[j]
+        unvaried, worst = _fill_swing(r, half, out), splat(0.0)
+        for block in range(len(form)):
+            value, residual = splat(0.0), splat(unvaried)
+            for j in range(n):
+                before, after, change = splat(0.0), splat(0.0), splat(0.0)
+                for k in range(j + 1):
+                    before += load(form, block, r, k, j) * center[k]
+                for k in range(j, n):
+                    entry = load(form, block, r, j, k)
+                    after += entry * center[k]
+                    change += abs(entry - reference[j, k]) * half[k]
+                value += after * center[j]
+                residual += (abs(before + after - gradient[j]) + change) * half[j]
+            store(value, out.value, block, r, 0)
+            store(residual, out.residual, block, r)
+            worst = greater(worst, residual)
+        out.worst_residual[r] = greatest(worst)
+
+
+@kernel
+def _fill_swing(r: int, half: Array, out: Spread) -> float:
+    """Fill one row of the swing, and return a bound on the terms that it leaves out."""
+    varied, unvaried = out.signs.shape[1], 0.0
+    for block in range(len(out.signs)):
+        swing = splat(0.0)
+        for j in range(varied):
+            slope = splat(out.gradient[j])
+            for k in range(j, varied):
+                slope += load(out.signs, block, k) * (out.reference[j, k] * half[k])
+            swing += slope * load(out.signs, block, j) * half[j]
+        store(swing, out.swing, block, r, 0)
+    for j in range(varied):
+        out.squares[r, j] = out.reference[j, j] * half[j] ** 2
+    for k in range(varied, len(half)):
+        unvaried += abs(out.gradient[k]) * half[k]
+        for j in range(k + 1):
+            unvaried += abs(out.reference[j, k]) * half[j] * half[k]
+    return unvaried
+
+
+@kernel
+def swing_range(spread: Spread, r: int) -> tuple[float, float]:
+    """Return outer bounds on one row of the bracket."""
+    lows = highs = load(spread.swing, 0, r, 0)
+    for block in range(1, len(spread.swing)):
+        swing = load(spread.swing, block, r, 0)
+        lows, highs = lesser(lows, swing), greater(highs, swing)
+    low, high = least(lows), greatest(highs)
+    for j in range(spread.squares.shape[1]):
+        low -= max(spread.squares[r, j], 0.0)
+        high -= min(spread.squares[r, j], 0.0)
+    return low, high
+
+
+@kernel
+def least_change(spread: Spread, direction: Array) -> float:
+    """Return a lower bound on direction·(Q(v + e) - Q(v)), for every velocity and every position corner."""
+    lows = load_along(direction, spread.swing, 0, 0)
+    for block in range(1, len(spread.swing)):
+        lows = lesser(lows, load_along(direction, spread.swing, block, 0))
+    low = least(lows)
+    for j in range(spread.squares.shape[1]):
+        square = 0.0
+        for r in range(len(direction)):
+            square += direction[r] * spread.squares[r, j]
+        low -= max(square, 0.0)
+    for r in range(len(direction)):
+        low -= abs(direction[r]) * spread.worst_residual[r]
+    return low

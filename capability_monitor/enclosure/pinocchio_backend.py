@@ -1,0 +1,55 @@
+"""The reference back end: pinocchio at each corner."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from capability_monitor.enclosure.corners import allocate_corners
+from capability_monitor.model.dynamics import PinocchioModel
+from capability_monitor.model.mechanism import Mechanism
+from capability_monitor.model.rigid import Body
+from capability_monitor.sets.arrays import Array
+
+
+class PinocchioBackend:
+    """Evaluates a mechanism at centre + sign·half-width, for each row of signs, into `corners`."""
+
+    width: int | None = None
+
+    def __init__(
+        self,
+        mechanism: Mechanism,
+        task: Array,
+        signs: Array,
+        loads: Sequence[Sequence[tuple[int, Body]]],
+        rotors: Array,
+    ) -> None:
+        """Take either one set of bodies for all rows of signs, or one for each row."""
+        n = len(mechanism.joints)
+        self._models = [PinocchioModel(mechanism, bodies) for bodies in loads] * (len(signs) // len(loads))
+        self._task, self._signs, self._rotors = task, signs, np.diag(rotors)
+        self._repeats = 2 if signs[0, 0] and mechanism.carries[0].all() else 1  # M and Γ ignore the first joint
+        self._form = np.triu(np.ones((n, n))) - np.eye(n) / 2
+        self.corners = allocate_corners(1, len(signs), n, len(task), 1)
+
+    def evaluate(self, center: Array, half: Array, with_drift: bool, with_dynamics: bool) -> None:
+        """Fill `corners`."""
+        out, points = self.corners, list(zip(self._models, center + self._signs * half, strict=True))
+        twist = np.stack([model.jacobian(q) for model, q in points], axis=-1)
+        out.twist[0], out.jacobian[0] = twist, np.tensordot(self._task, twist, 1)
+        if with_drift:  # ∂J/∂q follows from the columns of J
+            spin = twist[3:, :, None]
+            pairs = np.concatenate(
+                [2 * np.cross(spin, twist[:3, None], axis=0), np.cross(spin, twist[3:, None], axis=0)]
+            )
+            out.drift[0] = np.tensordot(self._task, pairs, 1) * self._form[..., None]
+        if with_dynamics:
+            distinct, rest = points[: len(points) // self._repeats], np.zeros(len(center))
+            mass = np.array([model.mass(q) for model, q in distinct]) + self._rotors
+            symbols = np.array([model.christoffel(q) for model, q in distinct]).transpose(0, 2, 3, 1)
+            coriolis = (symbols + symbols.swapaxes(2, 3)) * self._form
+            out.gravity[0] = np.transpose([model.bias(q, rest) for model, q in points])
+            out.mass[0] = np.tile(np.moveaxis(mass, 0, -1), self._repeats)
+            out.coriolis[0] = np.tile(np.moveaxis(coriolis, 0, -1), self._repeats)

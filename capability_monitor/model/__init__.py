@@ -1,0 +1,1 @@
+"""A robot from a URDF, with its limits and its uncertainty."""
