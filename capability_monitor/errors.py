@@ -18,6 +18,10 @@ class SizeLimitError(InputError):
     """The input is past a stated limit, and was refused before any long work."""
 
 
+class MissingJointsError(InputError):
+    """A recording or a trajectory is not of this robot."""
+
+
 class ModelWarning(UserWarning):
     """The robot's description is usable, but something in it is missing or suspect."""
 
@@ -29,3 +33,10 @@ def unknown_name(kind: str, name: object, valid: Iterable[str]) -> InputError:
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
     listed = ", ".join(names[:40]) + (", ..." if len(names) > 40 else "")
     return InputError(f"Unknown {kind} {name!r}.{hint} Valid names: {listed}.")
+
+
+def missing_extra(purpose: str, package: str, extra: str) -> CapabilityError:
+    """Return the error for an optional dependency that is not installed."""
+    return CapabilityError(
+        f"{purpose} needs {package}: run `pip install '.[{extra}]'` in this package's source folder."
+    )

@@ -14,6 +14,7 @@ from capability_monitor.sets.arrays import Array
 from capability_monitor.sets.interval import as_interval
 
 _MAX_OPEN = 4096
+_ROUNDING = 1e-12  # of a box's centre and width
 
 
 class MissCounter:
@@ -24,7 +25,7 @@ class MissCounter:
         self.predictions = self.misses = 0
         self.excess = np.zeros((2, len(turns)))  # the most by which a position, and a velocity, was outside
         self.last_miss, self.last_joint = -math.inf, -1
-        self._open: list[tuple[float, float, Array]] = []
+        self.forget()
 
     @property
     def share(self) -> float:
@@ -33,34 +34,42 @@ class MissCounter:
 
     def forget(self) -> None:
         """Drop the open boxes, as when the clock has jumped."""
-        self._open, self.last_miss = [], -math.inf
+        self._spans, self._was_left = np.zeros((_MAX_OPEN, 2, 1, 1)), np.zeros(_MAX_OPEN, dtype=bool)
+        self._ends = np.zeros((_MAX_OPEN, 2, 1, len(self._turns), 2))  # lower and upper, of position and velocity
+        self._first = self._count = 0
+        self.last_miss = -math.inf
 
     def expect(self, stamp: float, horizon: float, box: StateBox) -> None:
         """Note a prediction."""
-        ends = np.array([box.position.lower, box.velocity.lower, box.position.upper, box.velocity.upper])
-        self._open = [
-            *(entry for entry in self._open[-_MAX_OPEN:] if entry[1] >= stamp),
-            (stamp, stamp + horizon, ends),
-        ]
-        self.predictions += 1
+        while self._first < self._count and self._spans[self._first, 1, 0, 0] < stamp:
+            self._first += 1
+        if self._count == _MAX_OPEN:
+            kept = min(self._count - self._first, _MAX_OPEN // 2)
+            for column in (self._spans, self._was_left, self._ends):
+                column[:kept] = column[_MAX_OPEN - kept :]
+            self._first, self._count = 0, kept
+        self._spans[self._count, :, 0, 0], self._was_left[self._count] = (stamp, stamp + horizon), False
+        ends = (box.position.lower, box.velocity.lower), (box.position.upper, box.velocity.upper)
+        self._ends[self._count, :, 0] = np.array(ends).swapaxes(1, 2)
+        self._count, self.predictions = self._count + 1, self.predictions + 1
 
-    def observe(self, stamps: Array, values: Array) -> list[float]:
-        """Hold samples, as `Intake.arrived` gives them, against the open boxes. Return the stamps of those left."""
-        if not (self._open and len(stamps)):
-            return []
-        starts, ends, boxes = (np.array(column)[:, None] for column in zip(*self._open, strict=True))
-        offsets = values[..., :2].transpose(0, 2, 1) - (boxes[:, :, :2] + boxes[:, :, 2:]) / 2
-        offsets[:, :, 0] = nearest_turn(offsets[:, :, 0], self._turns)
-        excess = np.abs(offsets) - (boxes[:, :, 2:] - boxes[:, :, :2]) / 2
-        outside = (excess > 1e-12) & ((stamps > starts[..., None]) & (stamps <= ends[..., None]))[:, :, None]
-        if not outside.any():
-            return []
-        worst, left = np.where(outside, excess, 0.0).max((0, 1)), outside.any((1, 2, 3))
-        self.excess = np.maximum(self.excess, worst)
-        self.last_miss, self.last_joint = float(stamps.max()), int(worst.max(0).argmax())
-        self._open = [entry for entry, gone in zip(self._open, left, strict=True) if not gone]
-        self.misses += int(left.sum())
-        return starts[left, 0].tolist()
+    def observe(self, stamps: Array, values: Array) -> None:
+        """Hold samples, as `Intake.arrived` gives them, against the open boxes."""
+        opened, state = slice(self._first, self._count), values[..., :2]
+        spans, lower, upper = self._spans[opened], self._ends[opened, 0], self._ends[opened, 1]
+        in_time = ((stamps > spans[:, 0]) & (stamps <= spans[:, 1]))[..., None]
+        if not (((state < lower) | (state > upper)) & in_time).any():
+            return
+        offsets = state - (lower + upper) / 2
+        offsets[..., 0] = nearest_turn(offsets[..., 0], self._turns)
+        excess = np.abs(offsets) - (upper - lower) / 2
+        outside = (excess > _ROUNDING) & in_time
+        if outside.any():
+            worst, left = np.where(outside, excess, 0.0).max((0, 1)).T, outside.any((1, 2, 3))
+            self.excess = np.maximum(self.excess, worst)
+            self.last_miss, self.last_joint = float(stamps.max()), int(worst.max(0).argmax())
+            self.misses += int((left & ~self._was_left[opened]).sum())
+            self._was_left[opened] |= left
 
 
 class EffortCheck:

@@ -144,14 +144,16 @@ class Intake:
             [entry[1] for entry in entries], (-1, n, 3)
         )
 
+    def fault(self, now: float, wall: float) -> Fault | None:
+        """Return why there is no usable sample, if there is none."""
+        if not self._fault and max(wall - min(self._arrivals), now - min(self._stamps)) > self._timeout:
+            return Fault(Status.STALE_INPUT, self._ignored or self._why_stale(wall))
+        return self._fault
+
     def take(self, now: float, wall: float) -> Sample | Fault | None:
         """Return the newest sample once, or why there is none. None means that the last one is still the newest."""
-        if self._fault:
-            return self._fault
-        if wall - min(self._arrivals) > self._timeout or now - min(self._stamps) > self._timeout:
-            return Fault(Status.STALE_INPUT, self._ignored or self._why_stale(wall))
-        if not self._is_new:
-            return None
+        if (fault := self.fault(now, wall)) or not self._is_new:
+            return fault
         self._is_new = False
         stamp, (position, velocity, effort) = max(self._stamps), np.array(self._values).T
         status = Status.NO_STAMP if self._unstamped else Status.OK

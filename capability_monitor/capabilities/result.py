@@ -11,6 +11,8 @@ from capability_monitor.sets.interval import Interval, as_bounded
 from capability_monitor.sets.polytope import Polytope
 
 SET_NAMES = ("velocity", "force", "acceleration", "joint_acceleration")
+UNITS = dict(zip(SET_NAMES, ("m/s", "N", "m/s²", "rad/s²"), strict=True))  # for a linear task, and revolute joints
+ANGULAR_UNITS = dict(zip(SET_NAMES, ("rad/s", "Nm", "rad/s²", "rad/s²"), strict=True))
 
 
 class Status(enum.IntFlag):

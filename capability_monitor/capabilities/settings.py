@@ -128,6 +128,8 @@ _TABLE = (
     Setting("markers.clip", "number", 0.6, "Sets are drawn up to this far from the tip (m).", 1e-3, 1e3),
 )
 SETTINGS = {setting.name: setting for setting in _TABLE}
+_NOT_OF_THE_MODEL = re.compile(r"(task|sets|horizon|rate|backend|accuracy|input_timeout)$|uncertainty\.|markers\.")
+MODEL_SETTINGS = {name: setting for name, setting in SETTINGS.items() if not _NOT_OF_THE_MODEL.match(name)}
 ROS_OWN = re.compile(r"use_sim_time|start_type_description_service|qos_overrides\..*")
 
 

@@ -19,7 +19,7 @@ from capability_monitor.enclosure.forms import Spread, swing_range
 from capability_monitor.enclosure.task import TaskLike, task_axes, task_matrix
 from capability_monitor.errors import InputError
 from capability_monitor.model.limits import per_joint
-from capability_monitor.model.robot import Robot, mechanism_of, without_limit
+from capability_monitor.model.robot import Robot, mechanism_of, with_limit
 from capability_monitor.model.uncertainty import Uncertainty
 from capability_monitor.sets import (
     Interval,
@@ -154,7 +154,8 @@ def predict_from_torque(
     """
     if missing := missing_for_dynamics(robot):
         raise InputError(f"This prediction needs the dynamics, but {missing}.")
-    free = without_limit(robot, "acceleration")
+    endless = np.full(len(robot.joint_names), np.inf)
+    free = with_limit(robot, "acceleration", Interval(-endless, endless))
     monitor = Monitor(free, horizon, backend="pinocchio", uncertainty=uncertainty, task="full", sets=())
     return monitor.evaluate(position, velocity, effort).box
 

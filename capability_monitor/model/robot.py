@@ -169,11 +169,11 @@ def mechanism_of(robot: Robot) -> Mechanism:
     return robot._mechanism
 
 
-def without_limit(robot: Robot, kind: str) -> Robot:
-    """Return the robot with one kind of limit lifted."""
-    free, endless = copy.copy(robot), np.full(len(robot.joint_names), np.inf)
-    free._limits = replace(robot.limits, **{kind: Interval(-endless, endless)})
-    return free
+def with_limit(robot: Robot, kind: str, limit: Interval) -> Robot:
+    """Return the robot with one kind of limit replaced."""
+    other = copy.copy(robot)
+    other._limits = replace(robot.limits, **{kind: limit})
+    return other
 
 
 def unlimited(robot: Robot, kind: str) -> list[str]:

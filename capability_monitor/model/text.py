@@ -83,6 +83,14 @@ def read_yaml(path: PathLike) -> dict[str, Any]:
     return content
 
 
+def parse_yaml_value(text: str) -> Any:
+    """Return the number, switch or list that a short text stands for, and otherwise the text itself."""
+    try:
+        return yaml.load(text, _Loader) if text.count("[") + text.count("{") < MAX_YAML_DEPTH else text
+    except (yaml.YAMLError, ValueError):
+        return text
+
+
 def printable(text: object) -> str:
     """Return text that is safe on a terminal: control characters in users' names are shown, not obeyed."""
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in str(text))

@@ -48,6 +48,10 @@ def deepest_point(rows: Array, limits: Array, weights: Array) -> tuple[Array, fl
 
 
 def typical_size(distances: Array) -> float:
-    """Return a length to divide a program's data by. Far rows, which near-singular sets have, do not sway it."""
-    sizes = np.sort(np.abs(distances[distances != 0]))
+    """Return a length to divide a program's data by.
+
+    Far rows, which near-singular sets have, do not sway it. Nor do a flat set's pairs of rows at ± a rounding error.
+    """
+    noise = -distances[distances > -1e-12 * np.abs(distances).max(initial=0.0)].min(initial=0.0)
+    sizes = np.sort(np.abs(distances[np.abs(distances) > 4 * noise]))
     return float(sizes[len(sizes) // 4]) if len(sizes) else 1.0

@@ -1,0 +1,23 @@
+"""Offline analysis, with no ROS: maps and pavings of a workspace, and certificates for trajectories."""
+
+from capability_monitor.analysis.certification import Certificate, Violation, certify
+from capability_monitor.analysis.maps import RadiusMap, link_reach, radius_map
+from capability_monitor.analysis.paving import Paving, pave
+from capability_monitor.analysis.replays import Moment, Replay, replay
+from capability_monitor.analysis.trajectories import Trajectory, read_trajectory
+
+__all__ = [
+    "Certificate",
+    "Moment",
+    "Paving",
+    "RadiusMap",
+    "Replay",
+    "Trajectory",
+    "Violation",
+    "certify",
+    "link_reach",
+    "pave",
+    "radius_map",
+    "read_trajectory",
+    "replay",
+]

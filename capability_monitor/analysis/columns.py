@@ -1,0 +1,156 @@
+"""Which column of a table holds what. Where that is ambiguous, the user is asked."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from capability_monitor.errors import InputError, MissingJointsError
+
+TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+_TIME_SPELLINGS = {
+    "sec": "s",
+    "secs": "s",
+    "seconds": "s",
+    "msec": "ms",
+    "µs": "us",
+    "μs": "us",
+    "usec": "us",
+    "nsec": "ns",
+    "nsecs": "ns",
+    "nanosec": "ns",
+    "nanoseconds": "ns",
+}
+_QUANTITIES = {
+    "position": "positions?|pos|q|angle",
+    "velocity": "velocity|velocities|vel|dq|qd",
+    "acceleration": "accelerations?|acc|ddq|qdd",
+    "effort": "efforts?|torque|tau",
+}
+_QUANTITY = "|".join(f"(?P<{name}>{words})" for name, words in _QUANTITIES.items())
+_BREAK = r"[/._:\s-]"
+_SI = {"", "rad", "radian", "radians", "m", "n", "nm", "n m", "n·m", "n.m", "n*m"}
+_DEGREES = {"deg", "degree", "degrees", "°"}
+
+
+class Columns(NamedTuple):
+    """Indices into a row; -1 for a column that is not there."""
+
+    time: int
+    nanoseconds: int
+    time_unit: str | None
+    quantities: dict[str, list[tuple[int, float]]]  # for each joint, its column and the factor to SI
+    names: dict[int, str]  # columns that must go on holding these joint names
+
+
+def _plain(heading: str) -> tuple[str, str]:
+    """Return a heading in lower case, and the unit that it ends with."""
+    text = heading.lower().strip("#% \t'")
+    units = "|".join([*TIME_UNITS, *_TIME_SPELLINGS, "rad", "deg"])
+    match = re.fullmatch(r"(.*?)\s*[(\[]([^\d()\[\]][^()\[\]]*)[)\]]", text) or re.fullmatch(
+        rf"(.*){_BREAK}({units})", text
+    )
+    return (match[1], match[2].strip()) if match else (text, "")
+
+
+def _is_clock(name: str) -> bool:
+    return bool(re.fullmatch(r"_*(t|time|(time[ _]?)?stamp|time_from_start)", name))
+
+
+def _is_stamp(name: str) -> bool:
+    return bool(re.search(rf"header{_BREAK}stamp$", name))
+
+
+def has_time_column(cells: Sequence[str]) -> bool:
+    """Say whether these cells could be the header."""
+    return any(_is_clock(name) or _is_stamp(name) for name, _ in (_plain(cell) for cell in cells if len(cell) < 300))
+
+
+def find_columns(
+    header: Sequence[str],
+    first_row: Sequence[str],
+    joints: Sequence[str],
+    turns: Sequence[bool],
+    angle_unit: str | None,
+    topic: str | None,
+) -> Columns:
+    """Match headings such as `j1/position`, `/states/j1/velocity`, `pos_j1 (deg)`, or `position0` with `name0`."""
+    headings = [_plain(heading[:300]) for heading in header]
+    listed = {
+        column: (match[1], first_row[column])
+        for column, (name, _) in enumerate(headings[: len(first_row)])
+        if (match := re.fullmatch(rf"(?:.*{_BREAK})?name[\[./_]?(\d+)\]?", name))
+    }
+    found: dict[tuple[str, str], list[tuple[int, str]]] = {}
+    for joint in joints:
+        name, numbers = re.escape(joint.lower()), "|".join(number for number, each in listed.values() if each == joint)
+        forms = [
+            rf"(?P<topic>.*[/.:])?{name}{_BREAK}+(?:{_QUANTITY})",
+            rf"(?P<topic>.*[/.:])?(?:{_QUANTITY})(?:{_BREAK}+|\[){name}\]?",
+            rf"(?P<topic>)(?P<position>{name})",
+        ]
+        forms += [rf"(?P<topic>.*[/.:])?(?:{_QUANTITY})[\[./_]?(?:{numbers})\]?"] if numbers else []
+        for column, (heading, _) in enumerate(headings):
+            match = next(filter(None, (re.fullmatch(form, heading) for form in forms)), None)
+            source = (match["topic"] or "").strip("/.:") if match else ""
+            if match and topic in (None, source, f"/{source}"):
+                quantity = next(each for each in _QUANTITIES if match.groupdict().get(each))
+                found.setdefault((quantity, joint), []).append((column, source))
+    _check(found, header, joints)
+    quantities = {
+        quantity: [
+            (
+                column := found[quantity, joint][0][0],
+                _factor(header[column], headings[column][1], angle_unit, turning and quantity != "effort"),
+            )
+            if (quantity, joint) in found
+            else (-1, 1.0)
+            for joint, turning in zip(joints, turns, strict=True)
+        ]
+        for quantity in _QUANTITIES
+        if any((quantity, joint) in found for joint in joints)
+    }
+    names = {column: name for column, (_, name) in listed.items() if name in joints}
+    return Columns(*_time_columns(header, headings, found["position", joints[0]][0][1]), quantities, names)
+
+
+def _check(found: dict[tuple[str, str], list[tuple[int, str]]], header: Sequence[str], joints: Sequence[str]) -> None:
+    for (quantity, joint), columns in found.items():
+        if len(columns) > 1:
+            rivals = " and ".join(repr(header[column]) for column, _ in columns[:3])
+            raise InputError(f"The {quantity} of {joint} is ambiguous: {rivals}. Choose with --topic, or delete one.")
+    if missing := [joint for joint in joints if ("position", joint) not in found]:
+        raise MissingJointsError(
+            f"No column holds the position of {', '.join(missing)}; the columns begin {list(header[:5])!r:.300}. "
+            "Name them <joint>/position, since their order alone is ambiguous; or choose another robot."
+        )
+
+
+def _factor(heading: str, unit: str, angle_unit: str | None, is_angle: bool) -> float:
+    base = re.sub(r"/s(\^?2|²|/s)?$", "", unit) or (angle_unit if is_angle and angle_unit else "")
+    if base in _DEGREES and is_angle:
+        return math.pi / 180
+    if base not in _SI:
+        raise InputError(f"The column {heading!r:.100} has a unit that is not known here; convert it to SI units.")
+    return 1.0
+
+
+def _time_columns(
+    header: Sequence[str], headings: Sequence[tuple[str, str]], source: str
+) -> tuple[int, int, str | None]:
+    """Prefer the message's own stamp to the time at which it was recorded."""
+    stamps = [
+        k
+        for k, (name, _) in enumerate(headings)
+        if _is_stamp(name) and re.match(rf"/?{re.escape(source)}{_BREAK}?header", name)
+    ]
+    columns = stamps or [k for k, (name, _) in enumerate(headings) if _is_clock(name)]
+    units = [_TIME_SPELLINGS.get(headings[k][1], headings[k][1]) for k in columns]
+    if units == ["s", "ns"]:
+        return columns[0], columns[1], "s"
+    if len(columns) != 1 or units[0] not in ("", *TIME_UNITS):
+        rivals = [header[k] for k in columns]
+        raise InputError(f"The time is ambiguous: {rivals!r:.200}. Keep one time column, in s, ms, us or ns.")
+    return columns[0], -1, units[0] or None

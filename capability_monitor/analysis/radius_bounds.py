@@ -1,0 +1,130 @@
+"""Lower and upper bounds on a set's ball radius, over boxes of positions at rest."""
+
+from __future__ import annotations
+
+import hashlib
+import threading
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from capability_monitor import __version__
+from capability_monitor.capabilities.evaluator import Evaluator
+from capability_monitor.capabilities.prediction import HUGE, velocity_limits_at
+from capability_monitor.capabilities.result import Status
+from capability_monitor.enclosure.corners import by_corner
+from capability_monitor.enclosure.task import TaskLike, task_axes
+from capability_monitor.errors import InputError, unknown_name
+from capability_monitor.model.limits import KINDS
+from capability_monitor.model.robot import Robot, mechanism_of
+from capability_monitor.model.uncertainty import Uncertainty
+from capability_monitor.sets.arrays import Array
+from capability_monitor.sets.interval import Interval, as_bounded
+
+CAPABILITIES = ("velocity", "force")
+_OUTWARD = 1 + 1e-9  # outweighs the rounding of an upper bound
+
+_local = threading.local()  # a worker's evaluator, which holds scratch
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """What is asked of each box. It travels to the workers."""
+
+    robot: Robot
+    capability: str
+    region: Interval
+    axes: tuple[str, ...]
+    uncertainty: Uncertainty
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of everything that the bounds depend on."""
+        mechanism, limits = mechanism_of(self.robot), self.robot.limits
+        numbers = [
+            getattr(mechanism, name)
+            for name in ("parent", "placement", "coupling", "offset", "tip_joint", "tip", "gravity", "prismatic")
+        ]
+        numbers += [
+            part for carrier, body in mechanism.bodies for part in (carrier, body.mass, body.center, body.inertia)
+        ]
+        numbers += [
+            end
+            for each in (self.region, *(getattr(limits, kind) for kind in KINDS))
+            for end in (each.lower, each.upper)
+        ]
+        data = np.concatenate([np.ravel(each) for each in (*numbers, limits.braking)]).tobytes()
+        return hashlib.sha256(
+            data + repr((__version__, self.capability, self.axes, self.uncertainty)).encode()
+        ).hexdigest()
+
+
+def survey_of(
+    robot: Robot, capability: str, region: Interval, task: TaskLike, uncertainty: Uncertainty | None
+) -> Survey:
+    """Check a user's arguments, and make sure that the machine code is here before any worker starts."""
+    if capability not in CAPABILITIES:
+        raise unknown_name("capability", capability, CAPABILITIES)
+    region = as_bounded("region", region, 1)
+    if len(region) != len(robot.joint_names) or region.mag.max() >= HUGE:
+        raise InputError(f"The region has {len(region)} ranges; give a finite one for each of {robot.joint_names}.")
+    survey = Survey(robot, capability, region, task_axes(task), uncertainty or Uncertainty())
+    if reason := _evaluator(survey).absent.get(capability):
+        raise InputError(f"This robot has no {capability} set: {reason}.")
+    return survey
+
+
+def radius_bounds(survey: Survey, lower: Array, upper: Array) -> Array:
+    """Return (boxes, 2): a radius that every position of a box has, and one that none of them exceeds."""
+    evaluator, bounds = _evaluator(survey), np.zeros((len(lower), 2))
+    for k, ends in enumerate(zip(lower, upper, strict=True)):
+        evaluator.box[:2] = ends
+        evaluator.run()
+        polytope = getattr(evaluator.result(Status.OK), survey.capability)
+        if survey.capability == "force":
+            bounds[k] = polytope.ball_radius, _force_ceiling(evaluator)
+        elif evaluator.encloser.enclosure.corners.jacobian.shape[1] == len(survey.axes):  # otherwise the set is flat
+            bounds[k] = polytope.ball_radius, _velocity_ceiling(evaluator, survey.robot, polytope.H)
+    return bounds
+
+
+def _evaluator(survey: Survey) -> Evaluator:
+    if getattr(_local, "fingerprint", None) != survey.fingerprint:
+        region = survey.region
+        varied = region.upper > region.lower
+        evaluator = Evaluator(
+            survey.robot, survey.uncertainty, 0.0, survey.axes, [survey.capability], "compiled", varied
+        )
+        evaluator.box[:2] = region.lower, region.upper
+        evaluator.run()  # margins now cover the whole region, so that no box's answer depends on those before it
+        _local.evaluator, _local.fingerprint = evaluator, survey.fingerprint
+    return _local.evaluator
+
+
+def _velocity_ceiling(evaluator: Evaluator, robot: Robot, rows: Array) -> float:
+    """No ball is larger than the support along any direction. That is convex in J, so it is greatest at a corner."""
+    enclosure = evaluator.encloser.enclosure
+    jacobians, reach = by_corner(enclosure.corners.jacobian), velocity_limits_at(robot.limits, evaluator.box[1::-1])
+    weakest = np.linalg.svd(jacobians.mean(0))[0][:, -1]
+    lengths = np.linalg.norm(rows, axis=1)
+    slopes = np.vstack([rows[lengths > 0] / lengths[lengths > 0, None], weakest, -weakest]) @ jacobians
+    support = np.maximum(slopes * reach[0], slopes * reach[1]).sum(2).max(0).min()
+    return float(_OUTWARD * (support + enclosure.margins.jacobian @ np.abs(reach).max(0)))
+
+
+def _force_ceiling(evaluator: Evaluator) -> float:
+    """A ball of radius r needs r u·Jᵢ <= roomᵢ for any unit u. A ratio of affine terms is greatest at a corner."""
+    enclosure, torque = evaluator.encloser.enclosure, evaluator.cycle.torque
+    jacobians, gravity, margins = (
+        by_corner(enclosure.corners.jacobian),
+        by_corner(enclosure.corners.gravity),
+        enclosure.margins,
+    )
+    room = np.array([gravity - torque[0], torque[1] - gravity]) + margins.gravity
+    if (room.max(1) < 0).any():
+        return 0.0
+    central = jacobians.mean(0)
+    levers = (jacobians * central).sum(1) / np.maximum(np.linalg.norm(central, axis=0), 1e-300) - margins.jacobian
+    pushes = levers.min(0) > 0
+    return float(_OUTWARD * (room[..., pushes] / levers[:, pushes]).max(1).min(initial=np.inf))

@@ -1,0 +1,103 @@
+"""Streams joint states from a ROS 2 bag, a ROS 1 bag or a CSV. Needs no ROS."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from capability_monitor.analysis.tables import Units, read_table
+from capability_monitor.errors import CapabilityError, InputError, MissingJointsError, missing_extra
+from capability_monitor.model.robot import Robot, mechanism_of
+from capability_monitor.model.text import PathLike
+
+_BAG_SUFFIXES = (".bag", ".mcap", ".db3")
+_JOINT_STATE = "sensor_msgs/msg/JointState"
+_LONGEST_STEP = 0.25  # of a recording that a monitor could use (s)
+_PROBES = 50  # messages of a topic that are read to learn which joints it has
+_UNSTATED = Units()
+
+
+class JointSample(NamedTuple):
+    """One joint-state message."""
+
+    stamp: float
+    names: Sequence[str]
+    position: Sequence[float]
+    velocity: Sequence[float]
+    effort: Sequence[float]
+
+
+def read_recording(path: PathLike, robot: Robot, units: Units = _UNSTATED) -> Iterator[JointSample]:
+    """Yield a recording's messages, one at a time."""
+    path = Path(path).expanduser()
+    path = path.parent if path.name == "metadata.yaml" else path
+    if path.is_dir() or path.suffix.lower() in _BAG_SUFFIXES:
+        yield from _bag(path, robot.joint_names, units.topic)
+        return
+    names, reach = robot.joint_names, robot.limits.position.mag.tolist()
+    for row in read_table(path, names, turning_joints(robot), units, _LONGEST_STEP):
+        position = row.values["position"]
+        check_radians(position, reach, names, units)
+        present = [j for j, value in enumerate(position) if not math.isnan(value)]
+        values = (
+            [row.values[key][j] for j in present] if key in row.values else []
+            for key in ("position", "velocity", "effort")
+        )
+        yield JointSample(row.time, [names[j] for j in present], *values)
+
+
+def turning_joints(robot: Robot) -> list[bool]:
+    """Say of each joint whether its position is an angle."""
+    return [joint.kind != "prismatic" for joint in mechanism_of(robot).variables]
+
+
+def check_radians(position: Sequence[float], reach: Sequence[float], names: Sequence[str], units: Units) -> None:
+    """Raise if a position is a whole turn beyond its limit, and nobody said that it is in radians."""
+    for value, limit, name in zip(position, reach, names, strict=True):
+        if limit + 2 * math.pi < abs(value) < math.inf and not units.angle:
+            raise InputError(f"{name} is at {value:g}, far past its limit: in degrees? Give --angle-unit deg, or rad.")
+
+
+def _bag(path: Path, joints: Sequence[str], topic: str | None) -> Iterator[JointSample]:
+    try:
+        from rosbags.highlevel import AnyReader  # noqa: PLC0415
+        from rosbags.typesys import Stores, get_typestore  # noqa: PLC0415
+    except ImportError:
+        raise missing_extra("Reading a bag", "rosbags", "analysis") from None
+    try:
+        with AnyReader([path], default_typestore=get_typestore(Stores.LATEST)) as reader:
+            for connection, received, data in reader.messages(_connections(reader, joints, topic)):
+                message = reader.deserialize(data, connection.msgtype)
+                stamp = message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec or 1e-9 * received
+                values = (each.tolist() for each in (message.position, message.velocity, message.effort))
+                yield JointSample(stamp, message.name, *values)
+    except CapabilityError:
+        raise
+    except Exception as error:  # noqa: BLE001 - each storage format raises errors of its own on a damaged file
+        raise InputError(f"Cannot read the bag {str(path)!r}: {error}. Check the path, or reindex the bag.") from None
+
+
+def _connections(reader: Any, joints: Sequence[str], topic: str | None) -> list[Any]:
+    """Return the connections of the one JointState topic that names the robot's joints."""
+    topics: dict[str, list[Any]] = {}
+    for connection in reader.connections:
+        if connection.msgtype == _JOINT_STATE:
+            topics.setdefault(connection.topic, []).append(connection)
+
+    def has_joints(name: str) -> bool:
+        probes = zip(range(_PROBES), reader.messages(topics[name]), strict=False)
+        return any(set(joints) & set(reader.deserialize(data, _JOINT_STATE).name) for _, (_, _, data) in probes)
+
+    fitting = [name for name in topics if (name.strip("/") == topic.strip("/") if topic else has_joints(name))]
+    if len(fitting) > 1:
+        raise InputError(
+            f"The topic is ambiguous: {', '.join(fitting)} all have these joints. Choose one with --topic."
+        )
+    if not fitting:
+        raise MissingJointsError(
+            f"No JointState topic {f'is named {topic}' if topic else f'has {joints[0]}'}; the bag has {list(topics)}. "
+            "Check the robot, and --topic."
+        )
+    return topics[fitting[0]]

@@ -1,0 +1,234 @@
+"""Runs the monitor over a recording, in constant memory."""
+
+from __future__ import annotations
+
+import csv
+import math
+import os
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict, dataclass
+from typing import TextIO
+
+import numpy as np
+
+from capability_monitor.analysis.recordings import JointSample, read_recording
+from capability_monitor.analysis.workers import Progress
+from capability_monitor.capabilities.intake import Fault
+from capability_monitor.capabilities.result import SET_NAMES, Status, status_text
+from capability_monitor.capabilities.settings import Settings, checked_settings
+from capability_monitor.capabilities.watch import Reading, Watch
+from capability_monitor.enclosure.task import TaskLike, task_matrix
+from capability_monitor.errors import InputError
+from capability_monitor.model.dynamics import Dynamics
+from capability_monitor.model.limits import per_joint
+from capability_monitor.model.robot import Robot
+from capability_monitor.model.text import PathLike
+from capability_monitor.model.uncertainty import Uncertainty
+from capability_monitor.sets.arrays import Array
+
+CSV_VERSION = 1
+_WORST = 3  # moments reported for each set, from different seconds
+_BINS = 2048  # of the plot
+_BATCH = 200  # the most messages between two checks against the open boxes
+_WINDOW = 0.05  # over which torque and acceleration are averaged, since differenced velocities are noisy (s)
+_EPOCH = 1.0  # the first sample's time inside the monitor, where a stamp of 0 means none
+
+
+@dataclass(frozen=True)
+class Moment:
+    """When a set was smallest, and the joint that limited it."""
+
+    time: float
+    radius: float
+    joint: str
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """What the monitor would have published. Times count from the first sample."""
+
+    messages: int
+    duration: float
+    predictions: int
+    misses: int
+    statuses: dict[str, int]
+    """In how many cycles each flag was set, or each fault came."""
+    worst: dict[str, list[Moment]]
+    suggestion: dict[str, list[float]]
+    """For each joint, the uncertainties that would have covered the recording."""
+    trace: Array
+    """(bins, 6): time, the least radius of each set, and the misses so far."""
+
+
+def replay(
+    robot: Robot,
+    path: PathLike,
+    *,
+    horizon: float = 0.02,
+    rate: float = 100.0,
+    task: TaskLike = "linear",
+    uncertainty: Uncertainty | None = None,
+    table: TextIO | None = None,
+) -> Replay:
+    """Replay a bag or a CSV, by default with the node's uncertainties. `table` takes a CSV row for each cycle."""
+    errors = {f"uncertainty.{name}": value for name, value in (asdict(uncertainty) if uncertainty else {}).items()}
+    settings = checked_settings({"horizon": horizon, "rate": rate, "task": task, **errors})
+    with open(os.devnull, "w") as nowhere:
+        return replay_samples(robot, settings, read_recording(path, robot), table or nowhere, lambda _: None)
+
+
+def replay_samples(
+    robot: Robot, settings: Settings, samples: Iterable[JointSample], table: TextIO, progress: Progress
+) -> Replay:
+    """Evaluate at the settings' rate, check every sample against the boxes, and write a CSV row for each cycle."""
+    watch, writer = Watch(robot, {**settings, "backend": "compiled"}), csv.writer(table, lineterminator="\n")
+    writer.writerow(["time", *(f"{name}_radius" for name in SET_NAMES), "status", "misses", "format_version"])
+    worst, trace, residual = (
+        {name: dict[int, tuple[float, float, Reading]]() for name in settings["sets"]},
+        _Trace(),
+        _Residual(robot),
+    )
+    statuses, count, time = Counter[str](), 0, 0.0
+    for count, time, outcome in _cycles(watch, samples, 1 / settings["rate"], residual):
+        radii = [
+            getattr(outcome.result, name).ball_radius if isinstance(outcome, Reading) else 0.0 for name in SET_NAMES
+        ]
+        if outcome is None:
+            continue
+        writer.writerow([f"{time:.6f}", *map(repr, radii), int(outcome.status), watch.misses.misses, CSV_VERSION])
+        trace.add([time, *radii, watch.misses.misses])
+        progress(f"{time:.0f} s, {count} messages")
+        if isinstance(outcome, Fault):
+            statuses[outcome.reason] += 1
+            continue
+        statuses.update(status_text(flag) for flag in Status if flag & outcome.status)
+        for name, kept in worst.items():
+            _keep_worst(kept, radii[SET_NAMES.index(name)], time, outcome)
+    if not watch.misses.predictions:
+        fault = watch.intake.fault(time + _EPOCH, time + _EPOCH)
+        raise InputError(f"The recording has no usable joint state: {fault and fault.reason}. Check it, and the robot.")
+    moments = {
+        name: [
+            Moment(then, radius, _limiting_joint(watch, name, reading))
+            for radius, then, reading in sorted(kept.values(), key=lambda each: each[:2])
+        ]
+        for name, kept in worst.items()
+    }
+    return Replay(
+        count,
+        time,
+        watch.misses.predictions,
+        watch.misses.misses,
+        dict(statuses),
+        moments,
+        _suggestion(watch, residual),
+        trace.rows(),
+    )
+
+
+def _cycles(
+    watch: Watch, samples: Iterable[JointSample], period: float, residual: _Residual
+) -> Iterator[tuple[int, float, Reading | Fault | None]]:
+    """Yield the number of messages so far, the time, and each cycle's outcome. The last item has no outcome."""
+    first, due, count, now, latest, whole = None, -math.inf, 0, _EPOCH, _EPOCH, False
+    for count, sample in enumerate(samples, 1):
+        first = sample.stamp if first is None else first
+        before, now = now, sample.stamp - first + _EPOCH
+        latest = max(latest, now)
+        if whole and (fault := watch.intake.fault(now, now)) and now - before > period:  # a gap in the recording
+            yield count, before - _EPOCH, fault
+        watch.intake.add(now, sample.names, sample.position, sample.velocity, sample.effort, now, now)
+        is_due = not due - 1.5 * period < now < due - 1e-6
+        if is_due or count % _BATCH == 0:
+            arrived = watch.intake.arrived()
+            watch.misses.observe(*arrived)
+            residual.add(*arrived)
+        outcome = watch.step(now, now) if is_due else None
+        whole = whole or isinstance(outcome, Reading)
+        if outcome and (whole or count > _BATCH):  # joints that come in separate messages take a few to be whole
+            due = due + period if 0 <= now + 1e-6 - due < period else now + period
+            yield count, now - _EPOCH, outcome
+    watch.misses.observe(*watch.intake.arrived())
+    yield count, latest - _EPOCH, None
+
+
+def _keep_worst(kept: dict[int, tuple[float, float, Reading]], radius: float, time: float, reading: Reading) -> None:
+    if radius < kept.get(int(time), (math.inf,))[0]:
+        kept[int(time)] = radius, time, reading
+        if len(kept) > _WORST:
+            del kept[max(kept, key=lambda second: kept[second][:2])]
+
+
+def _limiting_joint(watch: Watch, name: str, reading: Reading) -> str:
+    """For velocity and acceleration it is the joint that gives most along the direction in which the set is weakest."""
+    result, robot, polytope = reading.result, watch.robot, getattr(reading.result, name)
+    if name in result.limiting_joint or polytope.is_empty:
+        return result.limiting_joint.get(name, result.limiting_joint.get("joint_acceleration", ""))
+    weakest = polytope.H[np.argmin(polytope.d / np.linalg.norm(polytope.H, axis=1).clip(1e-300))]
+    jacobian = (
+        task_matrix(watch.monitor.task) @ Dynamics(robot).tip(reading.sample.position, 0 * reading.sample.position)[1]
+    )
+    limit = getattr(robot.limits, name).mag
+    return robot.joint_names[np.argmax(np.abs(weakest @ jacobian) * (limit if np.isfinite(limit).all() else 1.0))]
+
+
+def _suggestion(watch: Watch, residual: _Residual) -> dict[str, list[float]]:
+    stated, (position, velocity) = watch.monitor.uncertainty, watch.misses.excess
+    needed = {
+        "position": per_joint("position", stated.position, len(position)) + position,
+        "velocity": per_joint("velocity", stated.velocity, len(velocity)) + velocity,
+    }
+    if residual.largest.any() and watch.effort_check and not watch.effort_check.is_doubtful:
+        needed["torque"] = residual.largest
+    return {name: [_rounded_up(value) for value in values] for name, values in needed.items()}
+
+
+def _rounded_up(value: float) -> float:
+    step = 10.0 ** (math.floor(math.log10(value)) - 1) if value > 0 else 1.0
+    return float(f"{math.ceil(value / step - 1e-9) * step:.3g}")
+
+
+class _Trace:
+    """Keeps the least radii of ever longer bins."""
+
+    def __init__(self) -> None:
+        self._rows, self._width, self._filled = list[list[float]](), 1, 0
+
+    def add(self, row: list[float]) -> None:
+        if self._filled % self._width:
+            row = _merged(self._rows.pop(), row)
+        elif len(self._rows) == _BINS:
+            self._rows = list(map(_merged, self._rows[::2], self._rows[1::2]))
+            self._width *= 2
+        self._rows.append(row)
+        self._filled += 1
+
+    def rows(self) -> Array:
+        return np.array(self._rows)
+
+
+def _merged(first: list[float], second: list[float]) -> list[float]:
+    return [*map(min, first[:-1], second[:-1]), second[-1]]
+
+
+class _Residual:
+    """The largest gap between the measured torque and the model's, each averaged over a window."""
+
+    def __init__(self, robot: Robot) -> None:
+        n = len(robot.joint_names)
+        self._dynamics, self.largest = Dynamics(robot) if robot.has_inertials else None, np.zeros(n)
+        self._stamps, self._values = np.zeros(0), np.zeros((0, n, 3))
+
+    def add(self, stamps: Array, values: Array) -> None:
+        self._stamps, self._values = np.r_[self._stamps, stamps.max(1)], np.concatenate([self._values, values])
+        span = self._stamps[-1] - self._stamps[0] if len(self._stamps) else 0.0
+        if not 0 <= span < _WINDOW:
+            if self._dynamics and 0 < span < 4 * _WINDOW and np.isfinite(self._values).all():
+                (position, velocity, _), change = (
+                    self._values[len(self._values) // 2].T,
+                    self._values[-1] - self._values[0],
+                )
+                needed = self._dynamics.torque(position, velocity, change[:, 1] / span)
+                self.largest = np.maximum(self.largest, np.abs(self._values[..., 2].mean(0) - needed))
+            self._stamps, self._values = self._stamps[-1:], self._values[-1:]

@@ -1,0 +1,166 @@
+"""Streams a CSV of joint values over time, however it was saved."""
+
+from __future__ import annotations
+
+import csv
+import itertools
+import math
+import re
+import statistics
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from capability_monitor.analysis.columns import TIME_UNITS, Columns, find_columns, has_time_column
+from capability_monitor.errors import InputError, SizeLimitError
+from capability_monitor.model.text import PathLike, encoding_of
+
+MAX_LINE = 1_000_000
+_HEAD = 200  # lines in which the header must come, and rows from which the time's unit is told
+_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none"}
+
+
+class Units(NamedTuple):
+    """What the user says of a file that does not say it itself."""
+
+    time: str | None = None  # s, ms, us or ns
+    angle: str | None = None  # rad or deg
+    topic: str | None = None
+
+
+class Row(NamedTuple):
+    """One row, in SI units. `values` has a list for each quantity, with NaN for an empty cell."""
+
+    line: int
+    time: float
+    values: dict[str, list[float]]
+
+
+def read_table(
+    path: PathLike, joints: Sequence[str], turns: Sequence[bool], units: Units, longest_step: float
+) -> Iterator[Row]:
+    """Yield the rows that have a position. Times with no stated unit are seconds if their steps are short enough."""
+    lines = _lines(path)
+    head = list(itertools.islice(lines, _HEAD))
+    start, separator = _header(path, head)
+    rows = _cells(path, itertools.chain(head[start:], lines), separator)
+    header = next(rows)[1]
+    first = list(itertools.islice(rows, _HEAD))
+    if first and not any(re.search(r"\d", cell) for cell in first[0][1]):  # a row of units
+        header = [
+            f"{name} ({unit.strip('()[] ')})" if unit else name
+            for name, unit in itertools.zip_longest(header, first.pop(0)[1], fillvalue="")
+        ]
+    columns = find_columns(header, first[0][1] if first else [], joints, turns, units.angle, units.topic)
+    unit = (
+        units.time
+        or columns.time_unit
+        or _time_unit([row.time for row in _parse(first, header, columns, 1.0)], longest_step)
+    )
+    found = False
+    for row in _parse(itertools.chain(first, rows), header, columns, TIME_UNITS[unit]):
+        found = True
+        yield row
+    if not found:
+        raise InputError(f"{str(path)!r} has a header, and no row of joint positions; export the data again.")
+
+
+def _lines(path: PathLike) -> Iterator[tuple[int, str]]:
+    try:
+        with Path(path).expanduser().open("rb") as raw:
+            encoding = encoding_of(raw.read(65536))
+        with Path(path).expanduser().open(encoding=encoding, errors="replace") as file:
+            for number, line in enumerate(iter(lambda: file.readline(MAX_LINE), ""), 1):
+                if len(line) >= MAX_LINE:
+                    raise SizeLimitError(f"Line {number} is over {MAX_LINE} characters long; export fewer columns.")
+                if text := line.strip("\r\n \x1a\0\ufeff"):
+                    yield number, text
+    except OSError as error:
+        raise InputError(f"Cannot read {str(path)!r}: {error.strerror}. Check the path.") from None
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if '"' in line or separator == " ":
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
+    return [cell.strip() for cell in line.split(separator)]
+
+
+def _header(path: PathLike, head: list[tuple[int, str]]) -> tuple[int, str]:
+    """Return the index of the header, which is the widest line that names a time, and its separator."""
+    for separators in (",;\t|", " "):
+        found = [
+            (sum(map(bool, cells)), -index, separator)
+            for index, (_, line) in enumerate(head)
+            for separator in separators
+            if separator in line
+            and "\0" not in line
+            and len(line) < 100_000
+            and has_time_column(cells := _split(line, separator))
+        ]
+        if found:
+            return -max(found)[1], max(found)[2]
+    raise InputError(f"{str(path)!r} has no header with a time column; name the columns time and <joint>/position.")
+
+
+def _cells(path: PathLike, lines: Iterator[tuple[int, str]], separator: str) -> Iterator[tuple[int, list[str]]]:
+    for index, (number, line) in enumerate(lines):
+        try:
+            if (index == 0 or not line.startswith("#")) and any(cells := _split(line, separator)):
+                yield number, cells
+        except csv.Error as error:
+            raise InputError(f"Line {number} of {str(path)!r} is not CSV ({error}); mend it.") from None
+
+
+def _parse(
+    rows: Iterator[tuple[int, list[str]]] | list[tuple[int, list[str]]],
+    header: list[str],
+    columns: Columns,
+    scale: float,
+) -> Iterator[Row]:
+    needed = max(column for each in columns.quantities.values() for column, _ in each)
+    for line, cells in rows:
+        if any(cells[len(header) :]):
+            raise InputError(f"Line {line} has more cells than the header; with decimal commas, separate cells by ';'.")
+        if len(cells) <= max(needed, columns.time):
+            raise InputError(
+                f"Line {line} has {len(cells)} of {len(header)} cells; if the file was cut off, delete it."
+            )
+        if cells[columns.time] == header[columns.time]:  # files that were joined repeat their header
+            continue
+        if columns.names and any(cells[column] not in ("", name) for column, name in columns.names.items()):
+            raise InputError(f"The joints' order changes at line {line}; export one publisher, or give the bag.")
+        values = {
+            quantity: [_number(cells[column], line) * factor if column >= 0 else math.nan for column, factor in each]
+            for quantity, each in columns.quantities.items()
+        }
+        if not all(map(math.isnan, values["position"])):
+            time = _number(cells[columns.time], line) * scale
+            time += 1e-9 * _number(cells[columns.nanoseconds], line) if columns.nanoseconds >= 0 else 0.0
+            if not math.isfinite(time):
+                raise InputError(f"Line {line} has positions and no time; fill it in.")
+            yield Row(line, time, values)
+
+
+def _number(cell: str, line: int) -> float:
+    try:
+        return float(cell)
+    except ValueError:
+        try:
+            return math.nan if cell.lower() in _MISSING else float(cell.replace(",", ".").replace("\u2212", "-"))
+        except ValueError:
+            raise InputError(f"Line {line} has {cell!r:.60} where a number belongs; mend it.") from None
+
+
+def _time_unit(times: list[float], longest_step: float) -> str:
+    """Tell the unit where only one fits: a date after 2001 in it, or else steps of a likely length."""
+    for unit, scale in TIME_UNITS.items():
+        if times and 1e9 < times[0] * scale < 5e9 and (unit != "s" or max(times) - min(times) < 1e5):
+            return unit
+    step = statistics.median([b - a for a, b in itertools.pairwise(times) if b > a] or [0.0])
+    if step <= longest_step:
+        return "s"
+    if step * TIME_UNITS["us"] > longest_step:
+        return "ns"
+    raise InputError(
+        f"The times rise in steps of {step:g}, so their unit is ambiguous; give --time-unit s, ms, us or ns."
+    )

@@ -1,0 +1,39 @@
+"""What a user would gain by stating a limit that the robot's description lacks."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from capability_monitor.capabilities.monitor import Monitor
+from capability_monitor.capabilities.result import SET_NAMES, UNITS
+from capability_monitor.capabilities.settings import Settings, monitor_from
+from capability_monitor.model.robot import Robot, unlimited, with_limit
+from capability_monitor.sets.arrays import Array
+from capability_monitor.sets.interval import Interval
+
+_RUN_UP = 0.2  # the example limit reaches full speed in this time, about as a Panda's does (s)
+
+
+class AccelerationAdvice:
+    """Compares a monitor's radii with those under an example acceleration limit."""
+
+    def __init__(self, robot: Robot, settings: Settings) -> None:
+        self._joints, stated = unlimited(robot, "acceleration"), robot.limits.acceleration.mag
+        if self._joints:
+            example = np.where(np.isinf(stated), robot.limits.velocity.mag / _RUN_UP, stated)
+            self._example = monitor_from(settings, with_limit(robot, "acceleration", Interval(-example, example)))
+
+    def text(self, monitor: Monitor, position: Array, velocity: Array | Interval, effort: Array | None) -> str:
+        """Return the advice at one state, or "" when every joint has its limit."""
+        if not self._joints:
+            return ""
+        now, then = (each.evaluate(position, velocity, effort) for each in (monitor, self._example))
+        changes = [
+            f"{name} from {getattr(now, name).ball_radius:.3g} to {getattr(then, name).ball_radius:.3g} {UNITS[name]}"
+            for name in SET_NAMES[:3]
+            if name not in then.reasons
+        ]
+        return (
+            f"No acceleration limit is known for {', '.join(self._joints)}. An acceleration_limit that reaches full "
+            f"speed in {_RUN_UP} s would take the ball radius of {', '.join(changes) or 'no set any further'}."
+        )

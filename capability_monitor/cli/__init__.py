@@ -1,0 +1,1 @@
+"""The capability-monitor command. Each module adds its subcommands with `register`."""

@@ -1,0 +1,117 @@
+"""The options that several commands share, and the robot that they describe."""
+
+from __future__ import annotations
+
+import argparse
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from capability_monitor.analysis.columns import TIME_UNITS
+from capability_monitor.analysis.tables import Units
+from capability_monitor.capabilities.result import ANGULAR_UNITS, SET_NAMES, UNITS
+from capability_monitor.capabilities.settings import ROS_OWN, Settings, checked_settings, read_parameters, robot_from
+from capability_monitor.enclosure.task import AXES, task_axes
+from capability_monitor.errors import InputError, MissingJointsError, unknown_name
+from capability_monitor.model.bundled import MODELS, preset_path
+from capability_monitor.model.robot import Robot
+from capability_monitor.model.text import parse_yaml_value
+
+PRESETS = {**{model: model for model in MODELS}, "panda_no_hand": "panda", "fr3_no_hand": "fr3"}  # and their models
+ROBOT_HELP = f"a URDF or xacro file, or one of: {', '.join(PRESETS)}"
+
+
+def add_command(
+    commands: Any, name: str, summary: str, run: Callable[[argparse.Namespace], int]
+) -> argparse.ArgumentParser:
+    """Return the parser of a new subcommand."""
+    parser = commands.add_parser(name, help=summary, description=summary[0].upper() + summary[1:] + ".")
+    parser.set_defaults(run=run)
+    return parser
+
+
+def add_model_options(parser: argparse.ArgumentParser, robot_default: str | None = None) -> None:
+    """Add the options that `load_robot` reads, and --json. `robot_default` says in words what --robot defaults to."""
+    if robot_default:
+        parser.add_argument("--robot", help=f"{ROBOT_HELP} (default: {robot_default})")
+    parser.add_argument("--config", metavar="FILE", help="a parameter file, as the node takes it, or a preset's name")
+    parser.add_argument("--tip", metavar="LINK", help="the link that the Cartesian sets describe")
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="NAME=VALUE", help="any parameter, such as payload.mass=2"
+    )
+    parser.add_argument("--json", action="store_true", help="print the result as JSON")
+
+
+def add_file_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options that `units_of` and `required_radii` read."""
+    parser.add_argument(
+        "--require", action="append", default=[], metavar="SET=RADIUS", help="a ball radius that must hold"
+    )
+    parser.add_argument("--time-unit", choices=list(TIME_UNITS), help="of a CSV that does not say")
+    parser.add_argument("--angle-unit", choices=["rad", "deg"], help="of a CSV that does not say")
+    parser.add_argument("--topic", help="which joint states to read, where the file has several")
+
+
+def positive(text: str) -> float:
+    """Return an option's value, which must be a positive number."""
+    if not 0 < float(text) < math.inf:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a positive number")
+    return float(text)
+
+
+def units_of(options: argparse.Namespace) -> Units:
+    """Return what the user said of the file."""
+    return Units(options.time_unit, options.angle_unit, options.topic)
+
+
+def required_radii(options: argparse.Namespace) -> dict[str, float]:
+    """Return the radii of --require."""
+    radii: dict[str, float] = {}
+    for name, _, value in (entry.partition("=") for entry in options.require):
+        if name not in SET_NAMES:
+            raise unknown_name("set", name, SET_NAMES)
+        try:
+            radii[name] = max(positive(value), radii.get(name, 0.0))
+        except (ValueError, argparse.ArgumentTypeError):
+            raise InputError(f"--require {name} has the radius {value!r}; write it as {name}=0.5, say.") from None
+    return radii
+
+
+def load_robot(options: argparse.Namespace, default: str = "panda") -> tuple[Robot, Settings]:
+    """Return the robot and the settings: from a preset, then --config, then --tip and --set."""
+    given = read_parameters(preset_path(options.config)) if options.config else {}
+    given = {name: value for name, value in given.items() if not ROS_OWN.match(name)}
+    given.update({"tip": options.tip} if options.tip else {})
+    for name, sign, value in (entry.partition("=") for entry in options.set):
+        if not sign:
+            raise InputError(f"--set {name} has no value; write it as NAME=VALUE.")
+        given[name] = parse_yaml_value(value)
+    source = str(options.robot or given.get("urdf") or default)
+    if source in PRESETS:
+        given = {**read_parameters(preset_path(source)), **given}
+    elif not Path(source).suffix and not Path(source).expanduser().exists():
+        raise InputError(f"{unknown_name('robot', source, PRESETS)} For any other, give its URDF, and --config.")
+    settings = checked_settings({**given, "urdf": PRESETS.get(source, source)})
+    return robot_from(settings), settings
+
+
+def load_robot_of(options: argparse.Namespace, probe: Callable[[Robot], object]) -> tuple[Robot, Settings]:
+    """Like `load_robot`; but if no robot is named, take the bundled one whose joints `probe` finds in its file."""
+    errors = []
+    for model in MODELS[:1] if options.robot or options.config or options.tip else MODELS:
+        robot, settings = load_robot(options, model)
+        try:
+            probe(robot)
+            return robot, settings
+        except MissingJointsError as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def unit_of(name: str, settings: Settings) -> str:
+    """Return the unit of a set's radius."""
+    kinds = {axis in AXES[:3] for axis in task_axes(settings["task"])}
+    if name == "joint_acceleration" or kinds == {True}:
+        return UNITS[name]
+    return "mixed units" if True in kinds else ANGULAR_UNITS[name]

@@ -1,0 +1,105 @@
+"""The demo's live view, and its summary."""
+
+from __future__ import annotations
+
+import shutil
+import statistics
+import sys
+import time
+from collections import Counter, deque
+from collections.abc import Mapping
+
+from capability_monitor.capabilities.result import SET_NAMES, Status, status_text
+from capability_monitor.capabilities.settings import Settings
+from capability_monitor.capabilities.wire import Constraints
+from capability_monitor.cli.options import unit_of
+from capability_monitor.cli.output import report, table
+from capability_monitor.model.text import printable
+
+_KEPT = 20_000  # radii of each set, for the summary
+_BAR = 24
+_PATIENCE = 30.0  # how long the clock waits for the first valid set (s)
+_SHOWN = ("rate (Hz)", "cycle time (ms)", "input age (ms)", "back end", "predictions missed (%)")
+
+
+class TerminalView:
+    """Redraws in place on a terminal, and prints a line each second elsewhere."""
+
+    def __init__(self, settings: Settings, as_json: bool) -> None:
+        self._settings, self._as_json, self._stream = settings, as_json, sys.stderr if as_json else sys.stdout
+        self._radii = {name: deque[float](maxlen=_KEPT) for name in SET_NAMES}
+        self._latest, self._statuses, self._diagnostics = dict[str, Constraints](), Counter[str](), dict[str, str]()
+        self._start, self._height, self._next_line = time.monotonic() + _PATIENCE, 0, 0.0
+
+    @property
+    def elapsed(self) -> float:
+        """The time since the first valid set."""
+        return max(time.monotonic() - self._start, 0.0)
+
+    def show(self, constraints: Mapping[str, Constraints], diagnostics: Mapping[str, str]) -> None:
+        """Take what has come, and draw."""
+        self._diagnostics = dict(diagnostics)
+        self._latest.update(constraints)
+        for name, each in constraints.items():
+            if each.status < Status.NO_MODEL:
+                self._start = min(self._start, time.monotonic())
+                self._radii[name].append(each.polytope.ball_radius)
+        status = status_text(self._latest["velocity"].status) if "velocity" in self._latest else "starting"
+        self._statuses.update([status] if constraints and self.elapsed else [])
+        facts = [f"{key} {diagnostics[key]}" for key in _SHOWN if key in diagnostics]
+        if self._stream.isatty():
+            self._redraw(
+                [
+                    *table(map(self._row, SET_NAMES)),
+                    "",
+                    ", ".join(facts[:3]),
+                    ", ".join(facts[3:]),
+                    f"status: {status}",
+                    diagnostics.get("summary", ""),
+                ]
+            )
+        elif time.monotonic() >= self._next_line:
+            radii = [
+                f"{name} {self._latest[name].polytope.ball_radius:.3g}" for name in SET_NAMES if name in self._latest
+            ]
+            print(printable(", ".join([*radii, *facts, f"status {status}"])), file=self._stream, flush=True)
+            self._next_line = time.monotonic() + 1.0
+
+    def _row(self, name: str) -> tuple[str, str, str]:
+        radius = self._latest[name].polytope.ball_radius if name in self._latest else 0.0
+        share = radius / max(*self._radii[name], radius, 1e-9) if radius < float("inf") else 1.0
+        return (
+            name,
+            "█" * round(_BAR * share) + "·" * (_BAR - round(_BAR * share)),
+            f"{radius:8.3f} {unit_of(name, self._settings)}",
+        )
+
+    def _redraw(self, lines: list[str]) -> None:
+        width, lines = (
+            shutil.get_terminal_size().columns - 1,
+            [f"Guaranteed ball radii for the next {1e3 * self._settings['horizon']:g} ms. Ctrl-C ends.", "", *lines],
+        )
+        text = "".join(f"\033[K{printable(line).replace(chr(10), ' ')[:width]}\n" for line in lines)
+        print(f"\033[{self._height}F" * bool(self._height) + text, end="", file=self._stream, flush=True)
+        self._height = len(lines)
+
+    def summarize(self) -> int:
+        """Print the summary. Return 1 if no valid set ever came."""
+        radii = {
+            name: {"least": min(seen), "median": statistics.median(seen), "greatest": max(seen)}
+            for name, seen in self._radii.items()
+            if seen
+        }
+        rows = [
+            (name, *(f"{value:.4g}" for value in each.values()), unit_of(name, self._settings))
+            for name, each in radii.items()
+        ]
+        lines = ["", "Summary", *table([("ball radius", "least", "median", "greatest", ""), *rows])]
+        lines += [f"{key}: {self._diagnostics[key]}" for key in ("predictions", *_SHOWN) if key in self._diagnostics]
+        lines += [
+            f"status {status}: {count / self._statuses.total():.0%} of the time"
+            for status, count in self._statuses.most_common()
+        ]
+        lines += [] if radii else [f"No valid set came: {self._diagnostics.get('summary', 'the monitor was silent')}."]
+        report(self._as_json, {"radii": radii, "statuses": self._statuses, "diagnostics": self._diagnostics}, lines)
+        return 0 if radii else 1

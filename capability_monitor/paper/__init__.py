@@ -1,0 +1,1 @@
+"""The numbers and the figures of Pickard, Padois, Hladík and Daney, computed again."""

@@ -1,0 +1,143 @@
+"""The Cartesian sets as RViz markers."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from geometry_msgs.msg import Point, Vector3
+from rclpy.node import Node
+from rclpy.serialization import serialize_message
+from std_msgs.msg import ColorRGBA
+from visualization_msgs.msg import Marker, MarkerArray
+
+from capability_monitor.capabilities.result import ANGULAR_UNITS, SET_NAMES, UNITS
+from capability_monitor.capabilities.settings import Settings
+from capability_monitor.capabilities.watch import Reading, Watch
+from capability_monitor.enclosure.task import AXES
+from capability_monitor.ros.plumbing import NEWEST
+from capability_monitor.sets.arrays import Array
+from capability_monitor.sets.polytope import Polytope
+
+COLORS = {
+    "velocity": (0.0, 0.45, 0.7),
+    "force": (0.84, 0.37, 0.0),
+    "acceleration": (0.0, 0.62, 0.45),
+}  # Okabe and Ito's
+_PARTS = {
+    "faces": (Marker.TRIANGLE_LIST, 0.18),
+    "edges": (Marker.LINE_LIST, 0.9),
+    "ball": (Marker.SPHERE, 0.5),
+    "cube": (Marker.CUBE, 0.5),
+    "label": (Marker.TEXT_VIEW_FACING, 1.0),
+}
+_THIN = 1e-4  # the thickness of a flat ball or cube, since RViz takes no scale of 0 (m)
+# Point objects cost microseconds each. So a list is serialised with this one point, and the real ones are spliced in.
+_STAND_IN = (1.2345e300, -2.3456e300, 3.4567e300)
+_STAND_IN_BYTES = struct.pack("=I3d", 1, *_STAND_IN)
+
+
+class Shape(NamedTuple):
+    """A set in space, about the tip, in metres."""
+
+    triangles: Array  # (3 k, 3)
+    lines: Array  # (2 k, 3)
+    ball: Array  # its three diameters
+    cube: Array
+    label: str
+
+
+def shape_of(name: str, polytope: Polytope, task: tuple[str, ...], scale: float, clip: float) -> Shape:
+    """Return a set's picture. Of a task with both kinds of axes it shows the section with no rotation or moment."""
+    is_linear = any(axis in AXES[:3] for axis in task)
+    kept = [k for k, axis in enumerate(task) if (axis in AXES[:3]) == is_linear]
+    placing = scale * np.eye(3)[[AXES.index(task[k]) % 3 for k in kept]]
+    section = polytope if len(kept) == len(task) else Polytope(polytope.H[:, kept], polytope.d)
+    shown = section.clipped(clip / scale)
+    points, faces = shown.vertices @ placing, shown.faces
+    if len(faces) and (len(kept) < 3 or not shown.volume):  # a sheet is seen from both sides
+        faces = np.vstack([faces, faces[:, ::-1]])
+    elif len(kept) == 3 and np.linalg.det(placing) < 0:
+        faces = faces[:, ::-1]
+    label = f"{name} {section.ball_radius:.3g} {(UNITS if is_linear else ANGULAR_UNITS)[name]}"
+    if not len(points):
+        label = f"{name}: empty" if section.is_empty else f"{name}: out of view"
+    elif np.abs(points).max() > clip * (1 - 1e-6):
+        label += " (clipped)" if section.is_bounded else " (unbounded, clipped)"
+    ball, cube = (2 * min(r, clip / scale) * placing.sum(0) for r in (section.ball_radius, section.cube_radius))
+    return Shape(points[faces.ravel()], points[shown.edges.ravel()], ball, cube, label)
+
+
+class Markers:
+    """Publishes `~/markers`. The work comes in small steps, which the node takes between its cycles."""
+
+    def __init__(self, node: Node) -> None:
+        self._node, self._publisher = node, node.create_publisher(MarkerArray, "~/markers", NEWEST)
+        self._markers = {(name, part): _blank(name, part) for name in COLORS for part in _PARTS}
+        self._steps: Iterator[None] = iter(())
+        self._due, self._frame = 0.0, ""
+
+    def advance(self, watch: Watch, reading: Reading, settings: Settings, wall: float) -> None:
+        """Take one step, and start on this reading if the last picture is out and the next is due."""
+        rate = settings["markers.rate"]
+        if not rate:
+            self.delete()
+        elif next(self._steps, "done") and wall >= self._due and self._publisher.get_subscription_count():
+            self._due, self._steps = max(self._due + 1 / rate, wall), self._draw(watch, reading, settings)
+            next(self._steps)
+
+    def delete(self) -> None:
+        """Take away all that was drawn."""
+        self._steps = iter(())
+        if self._frame:
+            for marker in self._markers.values():
+                marker.action, marker.points = Marker.DELETE, []
+            self._publisher.publish(MarkerArray(markers=list(self._markers.values())))
+            self._frame = ""
+
+    def _draw(self, watch: Watch, reading: Reading, settings: Settings) -> Iterator[None]:
+        shapes = {}
+        for name in COLORS:
+            scale, clip = settings[f"markers.{name}_scale"], settings["markers.clip"]
+            shapes[name] = shape_of(name, getattr(reading.result, name), watch.monitor.task, scale, clip)
+            yield
+        self._frame, tip, lists = watch.robot.base, watch.robot.tip_pose(reading.sample.position)[:3, 3], list[Array]()
+        for (name, part), marker in self._markers.items():
+            marker.header.frame_id = self._frame  # a stamp of 0 takes the newest transform
+            lists += _fill(marker, part, shapes[name], tip, SET_NAMES.index(name))
+            if name not in settings["sets"]:
+                marker.action = Marker.DELETE
+        first, *rest = serialize_message(MarkerArray(markers=list(self._markers.values()))).split(_STAND_IN_BYTES)
+        spliced = (
+            struct.pack("=I", len(points)) + points.tobytes() + after for points, after in zip(lists, rest, strict=True)
+        )
+        self._publisher.publish(first + b"".join(spliced))
+
+
+def _blank(name: str, part: str) -> Any:
+    (kind, opacity), (red, green, blue) = _PARTS[part], COLORS[name]
+    marker = Marker(ns=f"{name}/{part}", type=kind, color=ColorRGBA(r=red, g=green, b=blue, a=opacity))
+    marker.pose.orientation.w, marker.frame_locked = 1.0, True
+    marker.lifetime.sec = 2  # so that the picture goes even if this node is killed
+    marker.scale = {"edges": Vector3(x=0.002), "label": Vector3(z=0.04)}.get(part, Vector3(x=1.0, y=1.0, z=1.0))
+    return marker
+
+
+def _fill(marker: Any, part: str, shape: Shape, tip: Array, row: int) -> list[Array]:
+    """Update one marker. Return its points, if it has any that are yet to be spliced in."""
+    place, lists = marker.pose.position, list[Array]()
+    place.x, place.y, place.z = tip.tolist()
+    if part == "label":
+        marker.text, is_there = shape.label, True
+        place.z += 0.55 - 0.06 * row
+    elif part in ("ball", "cube"):
+        sizes = shape.ball if part == "ball" else shape.cube
+        (marker.scale.x, marker.scale.y, marker.scale.z), is_there = np.maximum(sizes, _THIN).tolist(), sizes.any()
+    else:
+        points = shape.triangles if part == "faces" else shape.lines
+        is_there = len(points) > 0
+        marker.points, lists = ([Point(**dict(zip("xyz", _STAND_IN, strict=True)))], [points]) if is_there else ([], [])
+    marker.action = Marker.ADD if is_there else Marker.DELETE
+    return lists

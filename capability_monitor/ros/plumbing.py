@@ -1,0 +1,139 @@
+"""What all the nodes share: quality of service, polling, logging, and a clean start and end."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import rclpy
+from builtin_interfaces.msg import Time
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.clock import Clock, ClockType
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.signals import SignalHandlerOptions
+
+from capability_monitor.capabilities.intake import Intake
+from capability_monitor.errors import CapabilityError
+from capability_monitor.model.text import printable
+
+NEWEST = QoSProfile(depth=1)
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+def best_effort(depth: int) -> QoSProfile:
+    """Return the profile of a subscriber that hears reliable and best-effort publishers alike."""
+    return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+def seconds_of(stamp: Any) -> float:
+    """Return a stamp in seconds."""
+    return stamp.sec + 1e-9 * stamp.nanosec
+
+
+def stamp_of(seconds: float) -> Any:
+    """Return a time as a stamp."""
+    whole = math.floor(seconds)
+    return Time(sec=whole, nanosec=min(int((seconds - whole) * 1e9), 999_999_999))
+
+
+def now_of(node: Node) -> float:
+    """Return the time on the node's clock, which may be simulated."""
+    return node.get_clock().now().nanoseconds * 1e-9
+
+
+def take_joint_states(node: Node, intake: Intake, messages: Sequence[Any], wall: float) -> float:
+    """Hand JointState messages to an intake, and return the time on the node's clock."""
+    now = now_of(node)
+    for each in messages:
+        intake.add(seconds_of(each.header.stamp), each.name, each.position, each.velocity, each.effort, now, wall)
+    return now
+
+
+def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> Any:
+    """Return a timer that goes on when simulated time stops, so that a stop is noticed."""
+    return node.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+
+class Inbox(ReentrantCallbackGroup):
+    """A subscription that is read in batches, since waking the executor at 1 kHz costs a third of a core.
+
+    Only while `is_open` does a message wake it, and go to the callback.
+    """
+
+    def __init__(
+        self, node: Node, kind: type, topic: str, qos: QoSProfile, callback: Callable[[Any], None] = lambda _: None
+    ) -> None:
+        super().__init__()
+        self.is_open, self._kind, self._depth = False, kind, qos.depth
+        self._handle = node.create_subscription(kind, topic, callback, qos, callback_group=self).handle
+
+    def can_execute(self, entity: object) -> bool:
+        """Tell the executor whether to wait for this topic."""
+        return self.is_open
+
+    def drain(self) -> list[Any]:
+        """Return the waiting messages, oldest first."""
+        messages: list[Any] = []
+        with self._handle:
+            while len(messages) < self._depth and (taken := self._handle.take_message(self._kind, False)):
+                messages.append(taken[0])
+        return messages
+
+
+class QuietLog:
+    """Logs each distinct text at most once in 30 s, and never more than a few in a second."""
+
+    def __init__(self, node: Node) -> None:
+        self._logger, self._said = node.get_logger(), dict[str, float]()
+
+    def warn(self, text: str) -> None:
+        """Log a warning, unless it would flood."""
+        now = time.monotonic()
+        self._said = {said: then for said, then in self._said.items() if now - then < 30}
+        if text not in self._said and len(self._said) < 15:
+            self._said[text] = now
+            self._logger.warning(printable(text))
+
+
+@contextlib.contextmanager
+def ros_running(arguments: Sequence[str] | None = None) -> Iterator[threading.Event]:
+    """Start ROS, and yield an event that SIGINT or SIGTERM sets. Work then ends between two callbacks."""
+    stop = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda *_: stop.set())
+    try:
+        rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        raise CapabilityError(f"ROS refused the arguments or a parameter file; mend them: {error}") from None
+    try:
+        yield stop
+    finally:
+        rclpy.shutdown()
+
+
+def spin(executor: SingleThreadedExecutor, stop: threading.Event) -> None:
+    """Run callbacks until the event is set."""
+    while not stop.is_set():
+        executor.spin_once(timeout_sec=0.1)
+
+
+def run_node(build: Callable[[], Any]) -> int:
+    """Run a node until it is told to stop, by its own `run` if it has one. Return the exit code."""
+    try:
+        with ros_running() as stop:
+            node, executor = build(), SingleThreadedExecutor()
+            executor.add_node(node)
+            getattr(node, "run", spin)(executor, stop)
+            node.destroy_node()
+    except CapabilityError as error:
+        print(f"error: {printable(error)}", file=sys.stderr)
+        return 1
+    return 0
