@@ -21,6 +21,7 @@ WITH_COLCON = "COLCON" in os.environ and "bdist_wheel" not in sys.argv
 SCRIPTS = {"install": {"install_scripts": f"$base/lib/{NAME}"}, "develop": {"script_dir": f"$base/lib/{NAME}"}}
 
 setup(
+    python_requires=">=3.10",  # not in setup.cfg, whose parsed form colcon cannot read
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
     package_data={NAME: ["py.typed", "data/*"]},
     data_files=[

@@ -32,6 +32,19 @@ def hard_states(robot, oracle, count, random):
         yield q, dq, None if k % 5 == 0 else oracle.terms(q, dq)[3] + random.normal(size=len(q))
 
 
+def check_states(monitor, oracle, count, random, effort_error=0.0):
+    """Assert soundness on hard states, and return how many sets of each kind had something in them."""
+    filled = np.zeros(4, dtype=int)
+    for q, dq, effort in hard_states(monitor.robot, oracle, count, random):
+        result = monitor.evaluate(q, dq, effort)
+        assert result.box.position.contains(q)
+        assert result.box.velocity.contains(dq)
+        window = oracle.window(None if effort is None else effort + effort_error, monitor.horizon)
+        assert worst_violation(oracle, result, window, random) < TOLERANCE, (q, dq, effort)
+        filled += [not getattr(result, name).is_empty for name in SETS]
+    return filled
+
+
 def link(name, mass=1.0, center="0.1 0.02 0.05", inertia=(0.02, 0.03, 0.025, 0.002)):
     if mass is None:
         return f'<link name="{name}"/>'

@@ -1,3 +1,4 @@
+import json
 import os
 import warnings
 from pathlib import Path
@@ -54,3 +55,26 @@ def recordings():
     if not folder.is_dir():
         pytest.skip("the recordings of real robots are other people's data, and are not beside this checkout")
     return folder
+
+
+@pytest.fixture
+def rig(warm_cache):
+    pytest.importorskip("rclpy")
+    from rig import Rig
+
+    rig = Rig()
+    yield rig
+    rig.close()
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    """Run capability-monitor in a scratch folder. Gives its exit code, output (parsed, with --json) and errors."""
+    from capability_monitor.cli.main import main
+
+    def run(*arguments):
+        code, (out, err) = main([str(each) for each in arguments]), capsys.readouterr()
+        return code, json.loads(out) if "--json" in arguments and out else out, err
+
+    monkeypatch.chdir(tmp_path)
+    return run

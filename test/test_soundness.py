@@ -5,26 +5,13 @@ import itertools
 import numpy as np
 import pinocchio as pin
 import pytest
-from checks import TOLERANCE, chain, hard_states, worst_violation
+from checks import TOLERANCE, chain, check_states, hard_states, worst_violation
 from oracle import PANDA_ACCELERATION, SETS, START, Oracle, corner_state, tightness, typical_states
 
 import capability_monitor as cm
 from capability_monitor.enclosure import margins
 
 ROWS = {"linear": [0, 1, 2], "angular": [3, 4, 5], "full": range(6), "x z": [0, 2], "y": [1], "z x rx rz": [2, 0, 3, 5]}
-
-
-def check_states(monitor, oracle, count, random, effort_error=0.0):
-    """Assert soundness on hard states, and return how many sets of each kind had something in them."""
-    filled = np.zeros(4, dtype=int)
-    for q, dq, effort in hard_states(monitor.robot, oracle, count, random):
-        result = monitor.evaluate(q, dq, effort)
-        assert result.box.position.contains(q)
-        assert result.box.velocity.contains(dq)
-        window = oracle.window(None if effort is None else effort + effort_error, monitor.horizon)
-        assert worst_violation(oracle, result, window, random) < TOLERANCE, (q, dq, effort)
-        filled += [not getattr(result, name).is_empty for name in SETS]
-    return filled
 
 
 @pytest.mark.parametrize("horizon", [0, 0.001, 0.01, 0.02, 0.05, 0.1])

@@ -7,18 +7,21 @@ import re
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields
+from pathlib import Path
 from typing import Any
 
 from capability_monitor.capabilities.monitor import BACKEND_NAMES, MAX_ACCURACY, MAX_HORIZON, Monitor
 from capability_monitor.capabilities.result import SET_NAMES
 from capability_monitor.enclosure.task import task_axes
 from capability_monitor.errors import InputError, ModelWarning, unknown_name
-from capability_monitor.model.bundled import MODELS, bundled_urdf
+from capability_monitor.model.bundled import MODELS, bundled_urdf, preset_path
+from capability_monitor.model.franka import find_franka
 from capability_monitor.model.limits import KINDS
 from capability_monitor.model.rigid import Payload
 from capability_monitor.model.robot import Robot
-from capability_monitor.model.text import PathLike, read_yaml
+from capability_monitor.model.text import PathLike, read_text, read_yaml
 from capability_monitor.model.uncertainty import Uncertainty
+from capability_monitor.model.xml_input import expand_xacro
 from capability_monitor.sets.interval import Interval
 
 Settings = dict[str, Any]
@@ -32,6 +35,7 @@ _FORMS = {
     "numbers": "a number, or a list of numbers",
 }
 _MAX_ENTRIES = 1000
+_FROM_FRANKA = ("tip", "acceleration_limit", "torque_rate_limit")
 
 
 @dataclass(frozen=True)
@@ -93,6 +97,8 @@ _TABLE = (
     Setting("tip", "text", "", "The link whose origin the Cartesian sets describe. If empty, the only end link."),
     Setting("base", "text", "", "The link whose axes they are given in. If empty, the root."),
     Setting("locked", "words", None, "Joints that do not move, each as name=position. Others off the chain are at 0."),
+    Setting("franka.arm", "text", "", "auto, or a name such as left_fr3: finds the tip and the maker's limits."),
+    Setting("franka.hand", "text", "auto", "Whether that tip is the hand's: auto, with or without."),
     Setting("task", "text", "linear", "linear, angular, full, or axes among x y z rx ry rz."),
     Setting("sets", "words", list(SET_NAMES), "The sets to compute."),
     Setting("horizon", "number", 0.02, "How long each set holds (s).", 0, MAX_HORIZON),
@@ -187,12 +193,17 @@ def robot_from(settings: Settings, description: str | None = None) -> Robot:
         options["locked"] = {name: float(value) for name, value in _pairs(settings, "locked", "=").items()}
     except ValueError:
         raise InputError(f"locked is {settings['locked']}; write each entry as name=position.") from None
+    text, source = description or "", settings["urdf"]
+    if source:
+        path = bundled_urdf(source) if source in MODELS else Path(source).expanduser()
+        text = expand_xacro(read_text(path), path, _pairs(settings, "xacro_args", ":="))
+    if settings["franka.arm"]:
+        tip, preset = find_franka(text, settings["franka.arm"], settings["franka.hand"])
+        found = {**(read_parameters(preset_path(preset)) if preset else {}), "tip": tip}
+        options.update({name: found.get(name) for name in _FROM_FRANKA if options[name] is None})
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ModelWarning)
-        if source := settings["urdf"]:
-            path, arguments = bundled_urdf(source) if source in MODELS else source, _pairs(settings, "xacro_args", ":=")
-            return Robot.from_urdf(path, xacro_args=arguments, payload=_payload_from(settings), **options)
-        return Robot(description or "", payload=_payload_from(settings), **options)
+        return Robot(text, payload=_payload_from(settings), **options)
 
 
 def uncertainty_from(settings: Settings) -> Uncertainty:

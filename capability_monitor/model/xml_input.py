@@ -20,7 +20,7 @@ XACRO_SECONDS = 20
 _XACRO = """
 import sys, xacro
 xacro.filestack, xacro.macrostack = [sys.argv[1]], []
-document = xacro.parse(sys.stdin.buffer.read())
+document = xacro.parse(sys.stdin.buffer.read().decode())
 xacro.process_doc(document, mappings=dict(pair.split(":=", 1) for pair in sys.argv[2:]))
 sys.stdout.buffer.write(document.toxml("utf-8"))
 """

@@ -13,7 +13,7 @@ from capability_monitor.capabilities.settings import SETTINGS, read_parameters
 from capability_monitor.errors import InputError
 from capability_monitor.model.bundled import config_folder, preset_path
 from capability_monitor.model.text import parse_yaml_value
-from launch import LaunchDescription
+from launch import LaunchDescription  # type: ignore[attr-defined]
 
 PACKAGE = "capability_monitor"
 Arguments = Mapping[str, str]
@@ -24,6 +24,7 @@ COMMON_ARGUMENTS = {
     "horizon": ("", "How long each set holds (s). If empty, as in the parameter file, or 0.02."),
     "rate": ("", "The most cycles in a second. If empty, as in the parameter file, or 100."),
     "rviz": ("false", "Whether to start RViz."),
+    "fixed_frame": ("", "RViz's fixed frame, if it is not the arm's usual base."),
 }
 DRIVER_ARGUMENTS = {
     "description_topic": ("robot_description", "The topic of the URDF."),
@@ -90,7 +91,7 @@ def rviz(arguments: Arguments, fixed_frame: str) -> list[Any]:
             package="rviz2",
             executable="rviz2",
             namespace=arguments["namespace"],
-            arguments=["-d", str(config_folder() / "capabilities.rviz"), "-f", fixed_frame],
+            arguments=["-d", str(config_folder() / "capabilities.rviz"), "-f", arguments["fixed_frame"] or fixed_frame],
             parameters=[{"use_sim_time": switch(arguments, "use_sim_time")}],
             remappings=[("robot_description", arguments.get("description_topic", "robot_description"))],
         )

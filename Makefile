@@ -1,0 +1,33 @@
+# Each target does its own set-up, in .venv. Pass options as ARGS, such as: make demo ARGS="--web --controller"
+PYTHON ?= python3
+VENV ?= .venv
+ROS ?= ros
+BIN = $(VENV)/bin
+
+.PHONY: demo test lint bench
+
+demo: $(VENV)/.demo
+	@$(BIN)/capability-monitor demo $(ARGS)
+
+test: $(VENV)/.test
+	$(BIN)/python -m pytest $(ARGS)
+
+lint: $(VENV)/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/.test
+	$(BIN)/python benchmarks/run.py $(ARGS)
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+	touch $(VENV)/COLCON_IGNORE
+
+$(VENV)/.demo: setup.py | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[$(ROS),web,analysis]'
+	touch $@
+
+$(VENV)/.test: setup.py | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[$(ROS),test]' ruff mypy types-PyYAML
+	touch $@

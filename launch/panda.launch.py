@@ -1,0 +1,37 @@
+"""Starts the monitor beside a running franka_ros2 driver."""
+
+from capability_monitor.capabilities.settings import read_parameters
+from capability_monitor.model.bundled import preset_path
+from capability_monitor.ros.launching import (
+    COMMON_ARGUMENTS,
+    DRIVER_ARGUMENTS,
+    described,
+    node,
+    parameters_of,
+    rviz,
+    switch,
+)
+
+ARGUMENTS = {
+    "arm_id": (
+        "auto",
+        "The arm's name, such as panda, fer, fr3 or left_fr3. auto takes the only Franka arm.",
+    ),
+    "hand": ("auto", "Whether the tip is the hand's centre point, or the flange. auto takes the hand if there is one."),
+    "topic": ("franka/joint_states", "The driver's 1 kHz topic. Its `joint_states` is a slow copy that outlives it."),
+    **DRIVER_ARGUMENTS,
+    **COMMON_ARGUMENTS,
+}
+
+
+def _actions(arguments):
+    arm = arguments["arm_id"]
+    hand = "auto" if arguments["hand"] == "auto" else "with" if switch(arguments, "hand") else "without"
+    errors = {name: value for name, value in read_parameters(preset_path("panda")).items() if "uncertainty" in name}
+    parameters = parameters_of(arguments, {**errors, "franka.arm": arm, "franka.hand": hand})
+    return [node("monitor_node", arguments, parameters), *rviz(arguments, "base" if arm == "auto" else f"{arm}_link0")]
+
+
+def generate_launch_description():
+    """Return the launch description."""
+    return described(ARGUMENTS, _actions)
