@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from oracle import hull_rows, least_residual
+from oracle import least_residual
 from scipy.optimize import linprog
 
 from capability_monitor import InputError, Interval, Polytope, SizeLimitError

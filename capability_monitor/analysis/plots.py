@@ -124,7 +124,7 @@ def draw_reach(reach: Mapping[str, Interval], path: Path) -> None:
         axes.plot(*np.vstack([np.zeros(3), centers])[:, shown].T, "o-", color="0.2", markersize=3, label="the arm")
         axes.set(xlabel=f"{'xyz'[shown[0]]} (m)", ylabel=f"{'xyz'[shown[1]]} (m)", title="Where each link's end can be")
         axes.set_aspect("equal", adjustable="datalim")
-        axes.legend()
+        axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
 
 
 def draw_replay(result: Replay, path: Path) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -25,7 +25,7 @@ from capability_monitor.sets.interval import Interval, as_bounded
 CAPABILITIES = ("velocity", "force")
 _OUTWARD = 1 + 1e-9  # outweighs the rounding of an upper bound
 
-_local = threading.local()  # a worker's evaluator, which holds scratch
+_local = threading.local()  # a worker's evaluators, which hold scratch
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,36 +70,42 @@ def survey_of(
     if len(region) != len(robot.joint_names) or region.mag.max() >= HUGE:
         raise InputError(f"The region has {len(region)} ranges; give a finite one for each of {robot.joint_names}.")
     survey = Survey(robot, capability, region, task_axes(task), uncertainty or Uncertainty())
-    if reason := _evaluator(survey).absent.get(capability):
+    if reason := _evaluators(survey)[0].absent.get(capability):
         raise InputError(f"This robot has no {capability} set: {reason}.")
     return survey
 
 
 def radius_bounds(survey: Survey, lower: Array, upper: Array) -> Array:
-    """Return (boxes, 2): a radius that every position of a box has, and one that none of them exceeds."""
-    evaluator, bounds = _evaluator(survey), np.zeros((len(lower), 2))
+    """Return (boxes, 2): a radius that every position of a box has, and one that none of them exceeds.
+
+    The first holds for every model. So the second need only hold for one, and the nominal one has the least margins.
+    """
+    (robust, nominal), bounds = _evaluators(survey), np.zeros((len(lower), 2))
     for k, ends in enumerate(zip(lower, upper, strict=True)):
-        evaluator.box[:2] = ends
-        evaluator.run()
-        polytope = getattr(evaluator.result(Status.OK), survey.capability)
+        robust.box[:2] = nominal.box[:2] = ends
+        robust.run()
+        polytope = getattr(robust.result(Status.OK), survey.capability)
+        if nominal is not robust:
+            nominal.encloser.enclose(with_drift=False, with_dynamics=survey.capability == "force")
         if survey.capability == "force":
-            bounds[k] = polytope.ball_radius, _force_ceiling(evaluator)
-        elif evaluator.encloser.enclosure.corners.jacobian.shape[1] == len(survey.axes):  # otherwise the set is flat
-            bounds[k] = polytope.ball_radius, _velocity_ceiling(evaluator, survey.robot, polytope.H)
+            bounds[k] = polytope.ball_radius, _force_ceiling(nominal)
+        elif nominal.encloser.enclosure.corners.jacobian.shape[1] == len(survey.axes):  # otherwise the set is flat
+            bounds[k] = polytope.ball_radius, _velocity_ceiling(nominal, survey.robot, polytope.H)
     return bounds
 
 
-def _evaluator(survey: Survey) -> Evaluator:
+def _evaluators(survey: Survey) -> tuple[Evaluator, Evaluator]:
+    """Return one for every model, and one for the nominal model; the same one, if there is only that."""
     if getattr(_local, "fingerprint", None) != survey.fingerprint:
-        region = survey.region
-        varied = region.upper > region.lower
-        evaluator = Evaluator(
-            survey.robot, survey.uncertainty, 0.0, survey.axes, [survey.capability], "compiled", varied
-        )
-        evaluator.box[:2] = region.lower, region.upper
-        evaluator.run()  # margins now cover the whole region, so that no box's answer depends on those before it
-        _local.evaluator, _local.fingerprint = evaluator, survey.fingerprint
-    return _local.evaluator
+        region, built = survey.region, {}
+        for errors in (survey.uncertainty, replace(survey.uncertainty, mass=0, length=0, payload=0)):
+            built[errors] = Evaluator(
+                survey.robot, errors, 0.0, survey.axes, [survey.capability], "compiled", region.upper > region.lower
+            )
+            built[errors].box[:2] = region.lower, region.upper
+            built[errors].run()  # margins now cover the whole region, so no box's answer depends on those before it
+        _local.evaluators, _local.fingerprint = (built[survey.uncertainty], built[errors]), survey.fingerprint
+    return _local.evaluators
 
 
 def _velocity_ceiling(evaluator: Evaluator, robot: Robot, rows: Array) -> float:

@@ -1,0 +1,22 @@
+"""Runs the named benchmarks, or else the quick ones, and prints Markdown tables."""
+
+import importlib
+import os
+import platform
+import sys
+from pathlib import Path
+
+QUICK = ("speed", "scaling", "theorems", "tightness", "comparison", "parallel", "node")
+LONG = ("control", "soak")
+
+if __name__ == "__main__":
+    os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID=str(30 + os.getpid() % 60))
+    sys.path.append(str(Path(__file__).resolve().parents[1] / "test"))  # for the oracle and the rigs
+    chosen = sys.argv[1:] or QUICK
+    if unknown := set(chosen) - {*QUICK, *LONG}:
+        sys.exit(f"There is no benchmark {', '.join(unknown)}; choose among {', '.join(QUICK + LONG)}.")
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    for name in chosen:
+        module = importlib.import_module(name)
+        print(f"\n## {name}\n\n{module.__doc__}\n", flush=True)
+        module.main()
