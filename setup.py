@@ -11,7 +11,7 @@ ROS = ["rclpy[fastrtps]", "sensor-msgs", "visualization-msgs", "diagnostic-msgs"
 FEATURES = {
     "analysis": ["matplotlib", "rosbags"],
     "cluster": ["dask[distributed]"],
-    "web": ["viser>=1.0.6"],
+    "web": ["viser>=1.1"],
 }
 TEST = ["pytest", "hypothesis", "mpmath", "example-robot-data", "mujoco", "playwright", "pycapacity", "psutil"]
 

@@ -128,9 +128,9 @@ _TABLE = (
     ),
     Setting("uncertainty.payload", "number", 0.0, "An unknown mass at the tip, from 0 to this (kg).", 0, 1e5),
     Setting("markers.rate", "number", 10.0, "Marker arrays in a second; 0 for none.", 0, 100),
-    Setting("markers.velocity_scale", "number", 0.15, "Metres drawn for 1 m/s.", 1e-6, 1e3),
-    Setting("markers.force_scale", "number", 0.002, "Metres drawn for 1 N.", 1e-6, 1e3),
-    Setting("markers.acceleration_scale", "number", 0.02, "Metres drawn for 1 m/s².", 1e-6, 1e3),
+    Setting("markers.velocity_scale", "number", 0.08, "Metres drawn for 1 m/s.", 1e-6, 1e3),
+    Setting("markers.force_scale", "number", 0.0012, "Metres drawn for 1 N.", 1e-6, 1e3),
+    Setting("markers.acceleration_scale", "number", 0.012, "Metres drawn for 1 m/s².", 1e-6, 1e3),
     Setting("markers.clip", "number", 0.6, "Sets are drawn up to this far from the tip (m).", 1e-3, 1e3),
 )
 SETTINGS = {setting.name: setting for setting in _TABLE}

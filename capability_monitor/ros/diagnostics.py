@@ -14,7 +14,12 @@ from capability_monitor.capabilities.result import SET_NAMES, Status, status_tex
 from capability_monitor.capabilities.watch import Reading, Watch
 from capability_monitor.ros.model_source import ModelSource
 
-_WORRYING = Status.OUTSIDE_LIMITS | Status.PREDICTION_MISSED | Status.SLOW_INPUT | Status.NO_STAMP | Status.UNCHANGING
+_WORRIES = {
+    Status.OUTSIDE_LIMITS: "the measured state is outside a position or velocity limit",
+    Status.SLOW_INPUT: "joint states come less often than once a horizon: use a faster topic, or a longer horizon",
+    Status.NO_STAMP: "the joint states have no stamp, so their time of arrival stands in",
+    Status.UNCHANGING: "the joint states do not change: a simulation at rest, or a driver that has frozen",
+}
 
 
 class Diagnostics:
@@ -99,7 +104,7 @@ def _about_model(watch: Watch) -> dict[str, str]:
 
 
 def _doubts(watch: Watch, reading: Reading) -> list[str]:
-    doubts = [status_text(flag) for flag in Status if flag & reading.status & _WORRYING & ~Status.PREDICTION_MISSED]
+    doubts = [text for flag, text in _WORRIES.items() if flag & reading.status]
     if reading.status & Status.PREDICTION_MISSED:
         joint = watch.robot.joint_names[watch.misses.last_joint]
         doubts.append(f"{joint} left a predicted box: check its acceleration limit, and the uncertainties")

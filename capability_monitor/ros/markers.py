@@ -29,7 +29,7 @@ COLORS = {
 _PARTS = {
     "faces": (Marker.TRIANGLE_LIST, 0.18),
     "edges": (Marker.LINE_LIST, 0.9),
-    "ball": (Marker.SPHERE, 0.5),
+    "ball": (Marker.SPHERE, 0.35),
     "cube": (Marker.CUBE, 0.5),
     "label": (Marker.TEXT_VIEW_FACING, 1.0),
 }
@@ -131,7 +131,7 @@ def _fill(marker: Any, part: str, shape: Shape, tip: Array, row: int) -> list[Ar
     place.x, place.y, place.z = tip.tolist()
     if part == "label":
         marker.text, is_there = shape.label, True
-        place.z += 0.55 - 0.06 * row
+        place.z += 0.38 - 0.05 * row
     elif part in ("ball", "cube"):
         sizes = shape.ball if part == "ball" else shape.cube
         (marker.scale.x, marker.scale.y, marker.scale.z), is_there = np.maximum(sizes, _THIN).tolist(), sizes.any()

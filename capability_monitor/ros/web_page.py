@@ -37,7 +37,11 @@ class WebPage:
         self.address = f"http://{host}:{self._server.get_port()}"
         self._scene, gui = self._server.scene, self._server.gui
         gui.configure_theme(control_layout="fixed", show_logo=False, show_share_button=False)
-        self._server.initial_camera.position, self._server.initial_camera.look_at = (1.05, -1.0, 0.95), (0.22, 0.0, 0.5)
+        self._server.initial_camera.position, self._server.initial_camera.look_at = (
+            (0.95, -1.75, 1.1),
+            (0.25, 0.0, 0.48),
+        )
+        self._server.initial_camera.fov = 0.65
         self._scene.add_grid(
             "/floor",
             width=2.0,
@@ -125,11 +129,13 @@ class WebPage:
         path, color = f"/sets/{marker.ns.replace('/', '_')}", (marker.color.r, marker.color.g, marker.color.b)
         style = {"color": color, "opacity": marker.color.a, "cast_shadow": False, "receive_shadow": False}
         if marker.type == Marker.TRIANGLE_LIST:
-            return self._scene.add_mesh_simple(path, **geometry, flat_shading=True, **style)
+            return self._scene.add_mesh_simple(
+                path, **geometry, flat_shading=True, side="back", **style
+            )  # hides no ball
         if marker.type == Marker.LINE_LIST:
-            return self._scene.add_line_segments(path, **geometry, colors=color)
+            return self._scene.add_line_segments(path, **geometry, colors=color, thickness=marker.scale.x)
         if marker.type == Marker.TEXT_VIEW_FACING:
-            return self._scene.add_label(path, **geometry, anchor="center-center")
+            return self._scene.add_label(path, **geometry, anchor="center-center", font_screen_scale=1.2)
         if marker.type == Marker.SPHERE:
             return self._scene.add_icosphere(path, 0.5, **geometry, **style)
         return self._scene.add_box(path, **geometry, **style)
@@ -156,5 +162,5 @@ def _add_plot(gui: Any, name: str) -> Any:
         title=f"{name} radius ({UNITS[name]})",
         scales={"x": {"time": False}},
         legend={"show": False},
-        aspect=2.3,
+        aspect=2.6,
     )
