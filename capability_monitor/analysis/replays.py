@@ -167,7 +167,7 @@ def _limiting_joint(watch: Watch, name: str, reading: Reading) -> str:
         return result.limiting_joint.get(name, result.limiting_joint.get("joint_acceleration", ""))
     weakest = polytope.H[np.argmin(polytope.d / np.linalg.norm(polytope.H, axis=1).clip(1e-300))]
     jacobian = (
-        task_matrix(watch.monitor.task) @ Dynamics(robot).tip(reading.sample.position, 0 * reading.sample.position)[1]
+        task_matrix(watch.monitor.task) @ watch.dynamics.tip(reading.sample.position, 0 * reading.sample.position)[1]
     )
     limit = getattr(robot.limits, name).mag
     return robot.joint_names[np.argmax(np.abs(weakest @ jacobian) * (limit if np.isfinite(limit).all() else 1.0))]

@@ -9,6 +9,7 @@ from capability_monitor.capabilities.evaluator import missing_for_dynamics
 from capability_monitor.capabilities.intake import Fault, Intake, Sample
 from capability_monitor.capabilities.result import SET_NAMES, Capabilities, Status
 from capability_monitor.capabilities.settings import Settings, monitor_from
+from capability_monitor.model.dynamics import Dynamics
 from capability_monitor.model.robot import Robot
 
 _MISS_MEMORY = 1.0  # how long a missed prediction shows in the status (s)
@@ -27,7 +28,7 @@ class Watch:
     """Put messages into `intake`, and call `step` for each cycle."""
 
     def __init__(self, robot: Robot, settings: Settings) -> None:
-        self.robot, self.monitor = robot, monitor_from(settings, robot)
+        self.robot, self.monitor, self.dynamics = robot, monitor_from(settings, robot), Dynamics(robot)
         self.intake = Intake(robot, self.monitor.uncertainty, self.monitor.horizon, settings["input_timeout"])
         self.misses, self._restarts = MissCounter(self.intake.turns), 0
         self.effort_check = EffortCheck(robot) if settings["use_effort"] else None

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
+from rclpy.qos import QoSProfile
 
 from capability_monitor.capabilities.intake import Fault
 from capability_monitor.capabilities.result import SET_NAMES, Status, status_text
 from capability_monitor.capabilities.watch import Reading, Watch
 from capability_monitor.ros.model_source import ModelSource
+from capability_monitor.ros.plumbing import quiet_publisher
 
 _WORRIES = {
     Status.OUTSIDE_LIMITS: "the measured state is outside a position or velocity limit",
@@ -27,7 +29,7 @@ class Diagnostics:
 
     def __init__(self, node: Node, source: ModelSource, complaints: list[str]) -> None:
         self._node, self._source, self._complaints = node, source, complaints
-        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._publisher = quiet_publisher(node, DiagnosticArray, "/diagnostics", QoSProfile(depth=10))
         self._since, self._times = time.monotonic(), list[tuple[float, float]]()
 
     def count(self, duration: float, age: float) -> None:

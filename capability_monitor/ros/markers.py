@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import struct
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import Point, Vector3
@@ -13,13 +13,12 @@ from rclpy.serialization import serialize_message
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
-from capability_monitor.capabilities.result import ANGULAR_UNITS, SET_NAMES, UNITS
+from capability_monitor.capabilities.result import SET_NAMES
 from capability_monitor.capabilities.settings import Settings
 from capability_monitor.capabilities.watch import Reading, Watch
-from capability_monitor.enclosure.task import AXES
-from capability_monitor.ros.plumbing import NEWEST
+from capability_monitor.ros.plumbing import NEWEST, quiet_publisher
+from capability_monitor.ros.shapes import Shape, shape_of
 from capability_monitor.sets.arrays import Array
-from capability_monitor.sets.polytope import Polytope
 
 COLORS = {
     "velocity": (0.0, 0.45, 0.7),
@@ -39,42 +38,11 @@ _STAND_IN = (1.2345e300, -2.3456e300, 3.4567e300)
 _STAND_IN_BYTES = struct.pack("=I3d", 1, *_STAND_IN)
 
 
-class Shape(NamedTuple):
-    """A set in space, about the tip, in metres."""
-
-    triangles: Array  # (3 k, 3)
-    lines: Array  # (2 k, 3)
-    ball: Array  # its three diameters
-    cube: Array
-    label: str
-
-
-def shape_of(name: str, polytope: Polytope, task: tuple[str, ...], scale: float, clip: float) -> Shape:
-    """Return a set's picture. Of a task with both kinds of axes it shows the section with no rotation or moment."""
-    is_linear = any(axis in AXES[:3] for axis in task)
-    kept = [k for k, axis in enumerate(task) if (axis in AXES[:3]) == is_linear]
-    placing = scale * np.eye(3)[[AXES.index(task[k]) % 3 for k in kept]]
-    section = polytope if len(kept) == len(task) else Polytope(polytope.H[:, kept], polytope.d)
-    shown = section.clipped(clip / scale)
-    points, faces = shown.vertices @ placing, shown.faces
-    if len(faces) and (len(kept) < 3 or not shown.volume):  # a sheet is seen from both sides
-        faces = np.vstack([faces, faces[:, ::-1]])
-    elif len(kept) == 3 and np.linalg.det(placing) < 0:
-        faces = faces[:, ::-1]
-    label = f"{name} {section.ball_radius:.3g} {(UNITS if is_linear else ANGULAR_UNITS)[name]}"
-    if not len(points):
-        label = f"{name}: empty" if section.is_empty else f"{name}: out of view"
-    elif np.abs(points).max() > clip * (1 - 1e-6):
-        label += " (clipped)" if section.is_bounded else " (unbounded, clipped)"
-    ball, cube = (2 * min(r, clip / scale) * placing.sum(0) for r in (section.ball_radius, section.cube_radius))
-    return Shape(points[faces.ravel()], points[shown.edges.ravel()], ball, cube, label)
-
-
 class Markers:
     """Publishes `~/markers`. The work comes in small steps, which the node takes between its cycles."""
 
     def __init__(self, node: Node) -> None:
-        self._node, self._publisher = node, node.create_publisher(MarkerArray, "~/markers", NEWEST)
+        self._node, self._publisher = node, quiet_publisher(node, MarkerArray, "~/markers", NEWEST)
         self._markers = {(name, part): _blank(name, part) for name in COLORS for part in _PARTS}
         self._steps: Iterator[None] = iter(())
         self._due, self._frame = 0.0, ""
@@ -98,12 +66,12 @@ class Markers:
             self._frame = ""
 
     def _draw(self, watch: Watch, reading: Reading, settings: Settings) -> Iterator[None]:
-        shapes = {}
+        shapes, position = {}, reading.sample.position
         for name in COLORS:
             scale, clip = settings[f"markers.{name}_scale"], settings["markers.clip"]
             shapes[name] = shape_of(name, getattr(reading.result, name), watch.monitor.task, scale, clip)
             yield
-        self._frame, tip, lists = watch.robot.base, watch.robot.tip_pose(reading.sample.position)[:3, 3], list[Array]()
+        self._frame, tip, lists = watch.robot.base, watch.dynamics.tip(position, 0 * position)[0], list[Array]()
         for (name, part), marker in self._markers.items():
             marker.header.frame_id = self._frame  # a stamp of 0 takes the newest transform
             lists += _fill(marker, part, shapes[name], tip, SET_NAMES.index(name))

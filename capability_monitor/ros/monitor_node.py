@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gc
+import math
 import sys
 import threading
 import time
@@ -58,14 +59,25 @@ class MonitorNode(Node):
         self._inbox = Inbox(self, JointState, "joint_states", best_effort(_QUEUE), self._cycle)
         self.create_subscription(String, "robot_description", self._on_description, LATCHED)
         self.add_on_set_parameters_callback(self._on_parameters)
-        self._timer = steady_timer(self, 1 / settings["rate"], self._cycle)
-        steady_timer(self, _FAULT_PERIOD, self._check_input)
+        self._timer, self._next_cycle = steady_timer(self, self._tick_period(), self._tick), 0.0
         steady_timer(self, _REPORT_PERIOD, self._report)
 
     def run(self, executor: SingleThreadedExecutor, stop: threading.Event) -> None:
         """Work until told to stop, and leave nothing behind that looks valid."""
         spin(executor, stop)
         self._fail(Fault(Status.STALE_INPUT, "the monitor has stopped"))
+
+    def _tick_period(self) -> float:
+        """At a low rate there are ticks between the cycles, to notice in time that the input has stopped."""
+        period = 1 / self._source.settings["rate"]
+        return period / math.ceil(period / _FAULT_PERIOD)
+
+    def _tick(self) -> None:
+        watch, wall = self._source.watch, time.monotonic()
+        if watch is None or wall >= self._next_cycle:
+            self._cycle()
+        elif fault := watch.intake.fault(take_joint_states(self, watch.intake, self._inbox.drain(), wall), wall):
+            self._fail(fault)
 
     def _cycle(self, *first: Any) -> None:
         started, watch = time.monotonic(), self._source.watch
@@ -80,16 +92,9 @@ class MonitorNode(Node):
             self._outputs.publish(watch, outcome)
             self._outcome, duration = outcome, time.monotonic() - started
             self._diagnostics.count(duration, now + duration - outcome.sample.stamp)
+            self._next_cycle = started + 1 / self._source.settings["rate"] - _FAULT_PERIOD / 2
             self._draw(watch, outcome, started)
         return None
-
-    def _check_input(self) -> None:
-        """At a low rate the next cycle is too far off to notice in time that the input has stopped."""
-        watch, settings = self._source.watch, self._source.settings
-        if watch and settings["rate"] * _FAULT_PERIOD < 1 and not self._inbox.is_open:
-            wall = time.monotonic()
-            if fault := watch.intake.fault(take_joint_states(self, watch.intake, self._inbox.drain(), wall), wall):
-                self._fail(fault)
 
     def _draw(self, watch: Watch, reading: Reading, wall: float) -> None:
         try:
@@ -129,7 +134,7 @@ class MonitorNode(Node):
         except CapabilityError as error:
             self._log.warn(f"A parameter change was refused: {error}")
             return SetParametersResult(successful=False, reason=str(error))
-        self._timer.timer_period_ns = int(1e9 / self._source.settings["rate"])
+        self._timer.timer_period_ns = int(1e9 * self._tick_period())
         self._after_change(before)
         return SetParametersResult(successful=True)
 

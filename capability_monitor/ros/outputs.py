@@ -14,7 +14,7 @@ from capability_monitor.capabilities.watch import Reading, Watch
 from capability_monitor.capabilities.wire import HEADER, encode_data
 from capability_monitor.errors import CapabilityError, InputError
 from capability_monitor.ros.model_source import ModelSource
-from capability_monitor.ros.plumbing import NEWEST, now_of, stamp_of
+from capability_monitor.ros.plumbing import NEWEST, now_of, quiet_publisher, stamp_of
 from capability_monitor.sets.arrays import Array
 from capability_monitor.sets.polytope import Polytope
 
@@ -31,13 +31,13 @@ class Outputs:
     def __init__(self, node: Node, source: ModelSource) -> None:
         self._node, self._source, self._typed = node, source, None
         self._plain = {
-            name: node.create_publisher(Float64MultiArray, f"~/constraints/{name}", NEWEST) for name in SET_NAMES
+            name: quiet_publisher(node, Float64MultiArray, f"~/constraints/{name}", NEWEST) for name in SET_NAMES
         }
         self._message = Float64MultiArray()
         self._message.layout.data_offset = len(HEADER)
         self._message.layout.dim = [MultiArrayDimension(label="rows"), MultiArrayDimension(label="columns")]
         if CapabilitiesMessage:
-            self._typed = node.create_publisher(CapabilitiesMessage, "~/capabilities", NEWEST)
+            self._typed = quiet_publisher(node, CapabilitiesMessage, "~/capabilities", NEWEST)
             node.create_service(EvaluateState, "~/evaluate", self._evaluate)
 
     def publish(self, watch: Watch, reading: Reading) -> None:

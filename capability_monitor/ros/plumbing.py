@@ -62,7 +62,22 @@ def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> Any
     return node.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
 
-class Inbox(ReentrantCallbackGroup):
+class Gate(ReentrantCallbackGroup):
+    """A group that the executor waits for only while it is open."""
+
+    is_open = False
+
+    def can_execute(self, entity: object) -> bool:
+        """Tell the executor whether to wait for a member."""
+        return self.is_open
+
+
+def quiet_publisher(node: Node, kind: type, topic: str, qos: QoSProfile) -> Any:
+    """Return a publisher whose events the executor leaves alone. Gathering them slows every wait."""
+    return node.create_publisher(kind, topic, qos, callback_group=Gate())
+
+
+class Inbox(Gate):
     """A subscription that is read in batches, since waking the executor at 1 kHz costs a third of a core.
 
     Only while `is_open` does a message wake it, and go to the callback.
@@ -72,12 +87,8 @@ class Inbox(ReentrantCallbackGroup):
         self, node: Node, kind: type, topic: str, qos: QoSProfile, callback: Callable[[Any], None] = lambda _: None
     ) -> None:
         super().__init__()
-        self.is_open, self._kind, self._depth = False, kind, qos.depth
+        self._kind, self._depth = kind, qos.depth
         self._handle = node.create_subscription(kind, topic, callback, qos, callback_group=self).handle
-
-    def can_execute(self, entity: object) -> bool:
-        """Tell the executor whether to wait for this topic."""
-        return self.is_open
 
     def drain(self) -> list[Any]:
         """Return the waiting messages, oldest first."""

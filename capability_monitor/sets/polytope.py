@@ -134,7 +134,8 @@ class Polytope:
 
     @cached_property
     def _norms(self) -> dict[int, Array]:
-        return {1: np.abs(self.H).sum(1), 2: np.sqrt(np.square(self.H).sum(1))}
+        ones = np.ones(self.dimension)  # on short rows a product is several times as fast as a sum
+        return {1: np.abs(self.H) @ ones, 2: np.sqrt(np.square(self.H) @ ones)}
 
     @cached_property
     def _mesh(self) -> geometry.Mesh:

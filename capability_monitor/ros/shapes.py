@@ -1,0 +1,74 @@
+"""A set's picture: triangles, lines and sizes in metres about the tip."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import ConvexHull
+
+from capability_monitor.capabilities.result import ANGULAR_UNITS, UNITS
+from capability_monitor.enclosure.task import AXES
+from capability_monitor.sets.arrays import Array
+from capability_monitor.sets.polytope import Polytope
+
+_CLIP_PLANES = np.vstack([np.eye(3), -np.eye(3)])
+_ROUND_ENOUGH = 1e-4  # a set whose ball is this share of the view takes the quick route
+_SAME_POINT = 1e-9  # m
+
+
+class Shape(NamedTuple):
+    """Triangles are wound outward."""
+
+    triangles: Array  # (3 k, 3)
+    lines: Array  # (2 k, 3)
+    ball: Array  # its three diameters
+    cube: Array
+    label: str
+
+
+def shape_of(name: str, polytope: Polytope, task: tuple[str, ...], scale: float, clip: float) -> Shape:
+    """Return a set's picture. Of a task with both kinds of axes it shows the section with no rotation or moment."""
+    is_linear = any(axis in AXES[:3] for axis in task)
+    kept = [k for k, axis in enumerate(task) if (axis in AXES[:3]) == is_linear]
+    placing = np.eye(3)[[AXES.index(task[k]) % 3 for k in kept]]
+    section = polytope if len(kept) == len(task) else Polytope(polytope.H[:, kept], polytope.d)
+    if len(kept) == 3 and section.ball_radius * scale > _ROUND_ENOUGH * clip:
+        triangles, lines = _from_polar(section.H @ placing / (scale * section.d.clip(1e-300)[:, None]), clip)
+    else:
+        triangles, lines = _from_mesh(section.clipped(clip / scale), scale * placing)
+    label = f"{name} {section.ball_radius:.3g} {(UNITS if is_linear else ANGULAR_UNITS)[name]}"
+    if section.is_empty:
+        label = f"{name}: empty"
+    elif np.abs(lines).max(initial=0.0) > clip * (1 - 1e-6):
+        label += " (clipped)" if section.is_bounded else " (unbounded, clipped)"
+    ball, cube = (
+        2 * min(scale * radius, clip) * placing.sum(0) for radius in (section.ball_radius, section.cube_radius)
+    )
+    return Shape(triangles.reshape(-1, 3), lines.reshape(-1, 3), ball, cube, label)
+
+
+def _from_mesh(shown: Polytope, placing: Array) -> tuple[Array, Array]:
+    points, faces = shown.vertices @ placing, shown.faces
+    if len(faces) and np.linalg.matrix_rank(points - points[0], _SAME_POINT) < 3:  # a sheet is seen from both sides
+        faces = np.vstack([faces, faces[:, ::-1]])
+    elif len(faces) and np.linalg.det(placing) < 0:
+        faces = faces[:, ::-1]
+    return points[faces], points[shown.edges]
+
+
+def _from_polar(rows: Array, clip: float) -> tuple[Array, Array]:
+    """Mesh {y : rows·y <= 1} from one hull, in a third of the time: the facets of the rows' hull are its vertices.
+
+    Two neighbours there are the ends of an edge. It makes a triangle with one vertex of each of its two faces.
+    """
+    hull = ConvexHull(np.vstack([rows, _CLIP_PLANES / clip]), qhull_options="Qt Q12")
+    points = hull.equations[:, :3] / -hull.equations[:, 3:]
+    first, opposite = np.nonzero(hull.neighbors > np.arange(len(points))[:, None])
+    lines = points[np.column_stack([first, hull.neighbors[first, opposite]])]
+    anchors = np.zeros((len(hull.points), 1, 3))
+    anchors[hull.simplices, 0] = points[:, None]
+    triangles = np.vstack([np.hstack([anchors[hull.simplices[first, (opposite + k) % 3]], lines]) for k in (1, 2)])
+    volumes = np.linalg.det(triangles)
+    triangles[volumes < 0] = triangles[volumes < 0, ::-1]
+    return triangles[np.abs(volumes) > _SAME_POINT**2], lines[np.abs(lines[:, 0] - lines[:, 1]).max(1) > _SAME_POINT]
