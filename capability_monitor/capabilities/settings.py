@@ -61,7 +61,8 @@ class Setting:
     def checked(self, value: Any) -> Any:
         """Return the value in its plain form: whole numbers become floats where floats are meant."""
         many = not isinstance(value, str) and hasattr(value, "__len__")
-        if value is None or (many and not len(value) and self.default is None):
+        is_unset = not len(value) if many else value == "null"  # as `ros2 param dump` writes it, and ROS reads it back
+        if value is None or (is_unset and self.default is None):
             return self.default
         items = list(value) if many else [value]
         if self.kind in ("text", "words"):

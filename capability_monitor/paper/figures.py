@@ -20,7 +20,7 @@ _PANELS = {  # each panel's set, its unit, and the sets that are outlined for co
     "arm": [
         ("arm, velocity", "m/s", []),
         ("arm, force", "N", []),
-        ("arm, acceleration", "m/s²", ["arm, J̇ term", "arm, J term"]),
+        ("arm, acceleration", "m/s²", ["arm, dJ/dt term", "arm, J term"]),
     ],
 }
 

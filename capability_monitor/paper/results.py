@@ -65,7 +65,7 @@ def _images() -> dict[str, tuple[Interval, Interval, float]]:
     return {
         "Ω([A])": (Interval.around(A, 0.01), X, 0.9289),
         "arm, velocity": (J, arm.VELOCITY_LIMIT, 0.9136),
-        "arm, J̇ term": (J_dot, arm.VELOCITY_LIMIT, 0.8446),
+        "arm, dJ/dt term": (J_dot, arm.VELOCITY_LIMIT, 0.8446),
         "arm, J term": (J, arm.ACCELERATION_LIMIT, 0.9237),
     }
 
@@ -78,7 +78,7 @@ def example_sets() -> dict[str, Polytope]:
         "Σ(A)": tolerance_set(A.T, B),
         "Σ([A])": tolerance_set(Interval.around(A.T, 0.01), B),
         "arm, force": tolerance_set(arm.jacobian(arm.POSITION).T, arm.TORQUE_LIMIT),
-        "arm, acceleration": minkowski_sum(sets["arm, J̇ term"], sets["arm, J term"]),
+        "arm, acceleration": minkowski_sum(sets["arm, dJ/dt term"], sets["arm, J term"]),
         HORIZON_EXAMPLE: tolerance_set(*arm.horizon_system()[2:]),
     }
 
