@@ -29,7 +29,7 @@ def test_any_way_of_saving_gives_the_same_robot(way, tmp_path):
     urdf.write_bytes(SAVED_AS[way]('<?xml version="1.0" encoding="UTF-8"?>\n' + ARM.replace("j1", "coudé")))
     config.write_bytes(
         SAVED_AS[way](
-            "# é\n/**:\n  ros__parameters:\n    rate: 50\n    acceleration_limit: [1, 1.5, 2e1]\n    torque_limit: 7\n"
+            "# é\n/**:\n  ros__parameters:\n    rate: 50\n    acceleration_limit: [1, 1.5, 2e1]\n    torque_limit:\xa0'7'\n"
         )
     )
     settings = checked_settings({**read_parameters(config), "urdf": str(urdf)})
@@ -87,6 +87,7 @@ def test_bad_urdfs_are_refused_with_the_cause(text, error, words):
     ("text", "words"),
     [
         ("uncertainty: {payloda: 1}", "Did you mean 'uncertainty.payload'"),
+        ("uncertainty:\n  mass:\n", "has no value"),
         ("horizon: fast", "give a number"),
         ("horizon: [", "not valid YAML"),
         ("sets: [velocty]", "Did you mean 'velocity'"),

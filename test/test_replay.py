@@ -71,7 +71,7 @@ SAVED_AS = {
     "title and blank rows": lambda: ("Essai n° 3, time, mardi\n,,\n\n" + text().replace("\n", "\n\n,,,\n")).encode(
         "latin-1"
     ),
-    "upper case, spaces": lambda: text([name.upper() for name in HEADER], separator=", ").encode(),
+    "upper case, spaces": lambda: text([name.upper().replace("_", " ") for name in HEADER], separator=", ").encode(),
     "columns in reverse": lambda: text(HEADER[::-1], DATA[:, ::-1]).encode(),
     "ns since 1970": lambda: text(rows=in_nanoseconds(EPOCH)).encode(),
     "ns since the start": lambda: text(rows=in_nanoseconds(0)).encode(),
@@ -105,6 +105,7 @@ def test_any_way_of_saving_gives_the_same_samples(way, panda, tmp_path):
         (text([*HEADER[:-1], "timestamp"]), "time is ambiguous"),
         (text().replace(".", ","), "decimal commas"),
         (text().replace("22.0", "oops"), "Line 2 has 'oops'"),
+        (text().replace("\n0.002,", "\n#REF!,"), "Line 3 has '#REF!'"),
         (text()[:-60], "Line 121"),
         (text(rows=[]), "no row"),
         ("", "no header"),

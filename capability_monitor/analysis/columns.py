@@ -52,7 +52,7 @@ def _plain(heading: str) -> tuple[str, str]:
     match = re.fullmatch(r"(.*?)\s*[(\[]([^\d()\[\]][^()\[\]]*)[)\]]", text) or re.fullmatch(
         rf"(.*){_BREAK}({units})", text
     )
-    return (match[1], match[2].strip()) if match else (text, "")
+    return (match[1], match[2].strip(" -")) if match else (text, "")
 
 
 def _is_clock(name: str) -> bool:
@@ -85,7 +85,10 @@ def find_columns(
     }
     found: dict[tuple[str, str], list[tuple[int, str]]] = {}
     for joint in joints:
-        name, numbers = re.escape(joint.lower()), "|".join(number for number, each in listed.values() if each == joint)
+        name, numbers = (
+            re.escape(joint.lower()).replace("_", "[_ ]"),
+            "|".join(number for number, each in listed.values() if each == joint),
+        )
         forms = [
             rf"(?P<topic>.*[/.:])?{name}{_BREAK}+(?:{_QUANTITY})",
             rf"(?P<topic>.*[/.:])?(?:{_QUANTITY})(?:{_BREAK}+|\[){name}\]?",

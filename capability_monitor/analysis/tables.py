@@ -17,6 +17,7 @@ from capability_monitor.model.text import PathLike, encoding_of
 
 MAX_LINE = 1_000_000
 _HEAD = 200  # lines in which the header must come, and rows from which the time's unit is told
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # and not a spreadsheet's error, such as #REF!
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none"}
 
 
@@ -105,7 +106,7 @@ def _header(path: PathLike, head: list[tuple[int, str]]) -> tuple[int, str]:
 def _cells(path: PathLike, lines: Iterator[tuple[int, str]], separator: str) -> Iterator[tuple[int, list[str]]]:
     for index, (number, line) in enumerate(lines):
         try:
-            if (index == 0 or not line.startswith("#")) and any(cells := _split(line, separator)):
+            if (index == 0 or not _COMMENT.match(line)) and any(cells := _split(line, separator)):
                 yield number, cells
         except csv.Error as error:
             raise InputError(f"Line {number} of {str(path)!r} is not CSV ({error}); mend it.") from None

@@ -71,16 +71,23 @@ class Setting:
         elif self.kind == "switch":
             if isinstance(value, bool):
                 return value
-        elif items and all(self._is_in_range(item) for item in items):
+        elif (items := list(map(_unquoted, items))) and all(self._is_in_range(item) for item in items):
             if self.kind == "numbers" and many:
                 return [float(item) for item in items]
-            if not many and (self.kind != "count" or value == int(value)):
-                return int(value) if self.kind == "count" else float(value)
+            if not many and (self.kind != "count" or items[0] == int(items[0])):
+                return int(items[0]) if self.kind == "count" else float(items[0])
         shown = value if not many else [item if isinstance(item, str | float | int) else "..." for item in items[:16]]
         raise InputError(f"{self.name} is {shown!r:.120}; give {self.accepts}.")
 
     def _is_in_range(self, item: Any) -> bool:
         return isinstance(item, int | float) and not isinstance(item, bool) and self.lowest <= item <= self.highest
+
+
+def _unquoted(item: Any) -> Any:
+    try:
+        return float(item) if isinstance(item, str) else item
+    except ValueError:
+        return item
 
 
 def _limit_settings() -> Iterator[Setting]:
@@ -181,6 +188,8 @@ def _flatten(mapping: Mapping[Any, Any], prefix: str, budget: list[int]) -> Iter
             raise InputError(f"The parameter file has over {_MAX_ENTRIES} entries, or repeats itself; cut it down.")
         if isinstance(value, dict):
             yield from _flatten(value, f"{prefix}{key}.", budget)
+        elif value is None and re.search(r"\b(uncertainty|payload)\.", f"{prefix}{key}"):  # 0 would be a risky guess
+            raise InputError(f"{prefix}{key} has no value; give it one, or delete its line.")
         else:
             yield f"{prefix}{key}", value
 

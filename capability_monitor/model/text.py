@@ -66,7 +66,7 @@ _Loader.add_implicit_resolver("tag:yaml.org,2002:float", re.compile(r"[-+]?[\d.]
 
 def read_yaml(path: PathLike) -> dict[str, Any]:
     """Return the mapping in a YAML or JSON file's first document."""
-    text = read_text(path)
+    text = re.sub("[\x80-\x9f]", "\ufffd", read_text(path)).replace("\xa0", " ")  # other code pages, and pasted spaces
     try:
         depth = 0
         for event in yaml.parse(text, _Loader):
