@@ -29,7 +29,8 @@ def test_any_way_of_saving_gives_the_same_robot(way, tmp_path):
     urdf.write_bytes(SAVED_AS[way]('<?xml version="1.0" encoding="UTF-8"?>\n' + ARM.replace("j1", "coudé")))
     config.write_bytes(
         SAVED_AS[way](
-            "# é\n/**:\n  ros__parameters:\n    rate: 50\n    acceleration_limit: [1, 1.5, 2e1]\n    torque_limit:\xa0'7'\n"
+            "# é\n/**:\n  ros__parameters:\n    rate: 50\n"
+            "    acceleration_limit: [1, 1.5, 2e1]\n    torque_limit:\xa0'7'\n"
         )
     )
     settings = checked_settings({**read_parameters(config), "urdf": str(urdf)})
