@@ -103,8 +103,8 @@ class Rig:
 
         def work():
             while not self._ending.wait(period):
-                message, angle = JointState(name=list(NAMES)), time.time()
-                message.header.stamp = self.node.get_clock().now().to_msg()
+                message, now = JointState(name=list(NAMES)), self.node.get_clock().now()
+                message.header.stamp, angle = now.to_msg(), now.nanoseconds * 1e-9
                 message.position, message.velocity = (
                     (START + 0.05 * np.sin(angle)).tolist(),
                     [0.05 * float(np.cos(angle))] * 7,

@@ -79,6 +79,15 @@ def test_a_stamp_slightly_ahead_does_not_lengthen_the_validity(panda):
     assert feed(watch_of(panda), 10.0, *swing(10), stamp=10.05).sample.stamp == 10.0
 
 
+def test_of_unstamped_messages_the_newest_counts_and_may_have_waited(panda):
+    watch = watch_of(panda)
+    feed(watch, 1.0, *swing(1.0), stamp=0)
+    watch.intake.add(0, panda.joint_names, *map(list, swing(1.004)), [], 1.01, 1.01)
+    sample = feed(watch, 1.01, *swing(1.008), stamp=0).sample
+    assert np.array_equal(sample.position, swing(1.008)[0])
+    assert (sample.stamp, sample.age, sample.status) == (1.01, pytest.approx(0.01), Status.NO_STAMP)
+
+
 def test_a_joint_that_came_earlier_widens_the_box(panda):
     watch, names = watch_of(panda), panda.joint_names
     watch.intake.add(1.0, names[:1], [0.0], [1.0], [], 1.0, 1.0)

@@ -63,7 +63,7 @@ class Intake:
         self._unchecked: deque[tuple[list[float], list[tuple[float, float, float]]]] = deque(maxlen=4 * _HISTORY)
         self._fault: Fault | None = None
         self._ignored, self._changed, self._is_new, self._unstamped = "", -math.inf, False, False
-        self.period = 0.0
+        self.period, self._looked, self._waited = 0.0, -math.inf, 0.0
 
     def add(
         self,
@@ -97,10 +97,12 @@ class Intake:
             self.restarts += 1
             self._forget()
         self._unstamped, stamp = stamp == 0, stamp or now
+        # A message with no stamp may have waited in the queue ever since that was last read.
+        self._waited = min(wall - self._looked, self._timeout) if self._unstamped else 0.0
         repeated = values == [self._values[j] for j in joints]
         if stamp < now - self._timeout:
             self._ignored = "the stamps are behind this node's clock: synchronise the clocks, or check use_sim_time"
-        elif stamp <= max(self._stamps[j] for j in joints):
+        elif stamp <= max(self._stamps[j] for j in joints) and not self._unstamped:
             self._ignored = "the stamps repeat, or run backward"
         elif repeated and any(abs(value[1]) > _MOVING for value in values):
             self._ignored = "the values are frozen, though freshly stamped: subscribe to the driver's own topic"
@@ -112,7 +114,7 @@ class Intake:
         self, joints: list[int], values: list[tuple[float, float, float]], stamp: float, wall: float, repeated: bool
     ) -> None:
         gap = stamp - self._stamps[joints[0]]
-        if gap < self._timeout:
+        if 0 < gap < self._timeout:
             self.period += (gap - self.period) * (0.1 if self.period else 1.0)
         for j, value in zip(joints, values, strict=True):
             self._values[j], self._stamps[j], self._arrivals[j] = value, stamp, wall
@@ -145,7 +147,8 @@ class Intake:
         )
 
     def fault(self, now: float, wall: float) -> Fault | None:
-        """Return why there is no usable sample, if there is none."""
+        """Return why there is no usable sample, if there is none. Call it, or `take`, each time the queue is read."""
+        self._looked = wall
         if not self._fault and max(wall - min(self._arrivals), now - min(self._stamps)) > self._timeout:
             return Fault(Status.STALE_INPUT, self._ignored or self._why_stale(wall))
         return self._fault
@@ -163,7 +166,7 @@ class Intake:
             status |= Status.UNCHANGING
         if np.isnan(velocity).any():
             velocity, status = self._bounded_velocity(position, velocity), status | Status.NO_VELOCITY
-        return Sample(min(stamp, now), stamp - min(self._stamps), position, velocity, effort, status)
+        return Sample(min(stamp, now), stamp - min(self._stamps) + self._waited, position, velocity, effort, status)
 
     def _why_stale(self, wall: float) -> str:
         silent = [name for name, last in zip(self._names, self._arrivals, strict=True) if wall - last > self._timeout]

@@ -82,6 +82,7 @@ class MonitorNode(Node):
     def _cycle(self, *first: Any) -> None:
         started, watch = time.monotonic(), self._source.watch
         if watch is None:
+            self._inbox.drain()
             return self._fail(Fault(Status.NO_MODEL, self._source.problem))
         now = take_joint_states(self, watch.intake, [*first, *self._inbox.drain()], started)
         outcome = watch.step(now, started)
@@ -141,6 +142,7 @@ class MonitorNode(Node):
     def _after_change(self, before: Watch | None) -> None:
         if self._source.watch is not before:
             gc.unfreeze()
+            self._inbox.drain()  # these waited while the model was built
             self._fail(Fault(Status.STALE_INPUT, "the model has changed, and no joint state has come since"))
 
 
