@@ -13,7 +13,7 @@ def test_the_constraints_keep_a_mujoco_arm_safe_and_constant_limits_do_not():
     pytest.importorskip("mujoco")
     from closed_loop import run
 
-    assert [run(seed)[0] for seed in range(4)] == [set()] * 4
+    assert [run(seed)[0] for seed in (0, 1, 35, 44, 50)] == [set()] * 5  # the last three need each kind of braking
     assert "torque" in run(0, scale=1.0)[0] | run(1, scale=1.0)[0]
 
 
@@ -34,8 +34,13 @@ def test_it_gives_the_nearest_acceleration_in_the_set(panda, panda_oracle):
 
 @pytest.mark.parametrize(
     "constraints",
-    [None, cm.Constraints(cm.Polytope.empty(7), 0, 9), cm.Constraints(cm.Polytope(np.eye(7), np.ones(7)), 0, 0.02)],
-    ids=["missing", "empty", "expired"],
+    [
+        None,
+        cm.Constraints(cm.Polytope.empty(7), 0, 9),
+        cm.Constraints(cm.Polytope(np.eye(7), np.ones(7)), 0, 0.02),
+        cm.Constraints(cm.Polytope(-np.eye(7), np.full(7, -14)), 0, 9),
+    ],
+    ids=["missing", "empty", "expired", "only faster"],
 )
 def test_it_brakes_without_usable_constraints(panda, constraints):
     command = cm.Controller(panda).step(

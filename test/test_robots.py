@@ -137,6 +137,12 @@ def test_without_inertials_velocity_still_works(backend):
     assert all(getattr(result, name).is_empty and "inertial" in result.reasons[name] for name in SETS[1:])
 
 
+def test_a_negative_inertia_warns_and_works(backend):
+    with pytest.warns(cm.ModelWarning, match="impossible"):
+        robot = cm.Robot(chain(["revolute"] * 4).replace('izz="0.025"', 'izz="-0.001"'), torque_limit=1e308)
+    assert cm.Monitor(robot, backend=backend).evaluate(np.ones(4), np.zeros(4)).force.ball_radius > 1e6
+
+
 def test_an_impossible_inertia_warns_and_stays_sound(backend, random):
     urdf = chain(["revolute"] * 4).replace('izz="0.025"', 'izz="0.9"')
     with pytest.warns(cm.ModelWarning, match="impossible"):

@@ -18,10 +18,13 @@ from capability_monitor.sets.arrays import Array, ArrayLike, as_finite, read_onl
 _RESERVE = 0.98  # the share of each rate limit that is used, since a torque is held for a whole period
 _CLEARANCE = 0.005  # the share of each position range that is kept clear at either end
 _SETTLING = 0.1  # the time constant with which a bound is approached, long enough for the torque to turn round (s)
+_AGAINST_GRAVITY = 0.5  # the share of the torque beyond gravity that is counted on to stop; the rest is for c
+_POSES = 2000
+_LONGEST_LEAD = 0.01  # s
 _DAMPING = 5.0  # on motions that a Cartesian task leaves free (1/s)
 _POSTURE_WEIGHT = 1e-2
-# When the bounds conflict, they give way in this order of cost. The torque step never does.
-_BRAKING_COST, _CAPABILITY_COST = 1e4, 1e8
+# While it brakes, bounds that conflict give way in this order of cost. The torque step never does.
+_BRAKING_COST, _LIMIT_COST = 1e4, 1e8
 _ENDLESS = 1e30  # DAQP's infinity
 
 
@@ -34,7 +37,7 @@ class Command:
     acceleration: Array
     """What the model expects of it."""
     is_braking: bool
-    """Whether the constraints were missing, expired or empty, so that the desired motion was ignored."""
+    """Whether the desired motion was ignored: the set was missing, expired, empty, or outside the other bounds."""
     is_saturated: bool
     """Whether the torque had to be cut to its limits, so that `acceleration` will not come about."""
 
@@ -45,10 +48,15 @@ class Controller:
     - the monitor's `joint_acceleration` set,
     - braking bounds, which keep the position and velocity limits within reach, and
     - the torque-rate limit, from the last command.
+
+    If there is none, it brakes. At speed the set can lie wholly on the side of going faster, and must not be followed.
     """
 
     def __init__(self, robot: Robot, *, task: TaskLike = "linear", braking: float = 0.2) -> None:
-        """`braking` is the share of each acceleration limit that is counted on to stop before a position limit."""
+        """`braking` is the share of each acceleration limit that is counted on to stop before a position limit.
+
+        Less is counted on where gravity leaves a joint little torque, as under a heavy load.
+        """
         lacking = unlimited(robot, "acceleration") + unlimited(robot, "velocity")
         if missing := missing_for_dynamics(robot) or (
             lacking and f"{lacking[0]} has no acceleration or velocity limit"
@@ -65,8 +73,10 @@ class Controller:
         position, acceleration = robot.limits.position, robot.limits.acceleration
         clearance = np.nan_to_num(_CLEARANCE * (position.upper - position.lower), posinf=0.0)
         self._walls = np.array([-position.lower, position.upper]) - clearance
-        self._deceleration = braking * np.array([acceleration.upper, -acceleration.lower])
+        stated = braking * np.array([acceleration.upper, -acceleration.lower])
+        self._deceleration = np.clip(_AGAINST_GRAVITY * self._least_deceleration(), stated / 10, stated)
         self._torque: Array | None = None
+        self._acceleration = np.zeros(self._shape)
 
     def reset(self, torque: ArrayLike | None = None) -> None:
         """Say which torque acts now. By default it is the one that holds the present velocity."""
@@ -97,29 +107,38 @@ class Controller:
         q, dq = as_finite("position", position, self._shape), as_finite("velocity", velocity, self._shape)
         if not 0 < period < np.inf:
             raise InputError(f"period is {period}; give a positive time.")
-        limits, mass, bias = self._limits, self._dynamics.mass(q), self._dynamics.bias(q, dq)
+        ahead = min(period, _LONGEST_LEAD) / 2  # the torque is held, so the model is taken at the period's middle
+        limits, middle = self._limits, q + ahead * dq
+        mass, bias = self._dynamics.mass(middle), self._dynamics.bias(middle, dq + ahead * self._acceleration)
         last = np.clip(bias if self._torque is None else self._torque, limits.torque.lower, limits.torque.upper)
         lowest, highest = (
             last + _RESERVE * period * rate for rate in (limits.torque_rate.lower, limits.torque_rate.upper)
         )
-        is_braking = constraints is None or not constraints.usable_at(now)
-        if constraints is None or is_braking:
-            cost, pull = self._objective(q, dq, -2 * dq / _SETTLING, None)
-            H, d = (
-                np.vstack([np.eye(len(q)), -np.eye(len(q))]),
-                np.r_[limits.acceleration.upper, -limits.acceleration.lower],
-            )
-            lowest, highest = np.maximum(lowest, limits.torque.lower), np.minimum(highest, limits.torque.upper)
-        else:
-            cost, pull = self._objective(q, dq, joint_acceleration, tip_acceleration)
+        braking, acceleration = self._braking_bounds(q, dq), None
+        if constraints is not None and constraints.usable_at(now):
             H, d = constraints.polytope.H, constraints.polytope.d
             if H.shape[1] != len(q):
                 raise InputError(f"The constraints have {H.shape[1]} columns; pass the joint_acceleration set.")
-        acceleration = self._nearest(cost, pull, H, d, self._braking_bounds(q, dq), mass, lowest - bias, highest - bias)
+            objective = self._objective(q, dq, joint_acceleration, tip_acceleration)
+            acceleration = self._nearest(*objective, *_rows(mass, lowest - bias, highest - bias, H, d, braking))
+        if is_braking := acceleration is None:
+            lowest, highest = np.maximum(lowest, limits.torque.lower), np.minimum(highest, limits.torque.upper)
+            acceleration = self._brake(dq, mass, lowest - bias, highest - bias, braking)
         wanted = last if acceleration is None else np.clip(mass @ acceleration + bias, lowest, highest)
         self._torque = np.clip(wanted, limits.torque.lower, limits.torque.upper)
         expected = np.linalg.solve(mass, wanted - bias) if acceleration is None else acceleration
+        self._acceleration = expected
         return Command(read_only(self._torque), read_only(expected), is_braking, bool((self._torque != wanted).any()))
+
+    def _least_deceleration(self) -> Array:
+        """Return what the torque that gravity leaves can do upward (row 0) and downward, at the worst of many poses."""
+        torque, position, rest = self._limits.torque, self._limits.position, np.zeros(self._shape)
+        lower = np.where(np.isfinite(position.mag), position.lower, -np.pi)
+        upper, spare = np.where(np.isfinite(position.mag), position.upper, np.pi), []
+        for q in np.random.default_rng(0).uniform(lower, upper, (_POSES, len(rest))):
+            gravity, inertia = self._dynamics.bias(q, rest), self._dynamics.mass(q).diagonal().clip(1e-12)
+            spare.append(np.array([torque.upper - gravity, gravity - torque.lower]) / inertia)
+        return np.min(spare, axis=0)
 
     def _objective(self, q: Array, dq: Array, joint: ArrayLike | None, tip: ArrayLike | None) -> tuple[Array, Array]:
         """Return P and p of the cost q̈ᵀ P q̈ / 2 - p·q̈."""
@@ -144,23 +163,26 @@ class Controller:
         by_position = (spare / _SETTLING - speed) / (_SETTLING + onward / self._deceleration)
         return np.minimum((_RESERVE * np.abs(allowed) - speed) / _SETTLING, by_position)
 
-    def _nearest(
-        self, cost: Array, pull: Array, H: Array, d: Array, braking: Array, mass: Array, lowest: Array, highest: Array
-    ) -> Array | None:
-        """Solve the QP. If it has no solution, let the braking bounds give way, and as a last resort the set."""
-        n, eye = len(pull), np.eye(len(pull))
-        lengths = np.linalg.norm(H, axis=1).clip(1e-12)
-        rows = np.vstack([mass, H / lengths[:, None], -eye, eye])
-        upper = np.r_[highest, d / lengths, braking.ravel()].clip(max=_ENDLESS)
-        lower = np.r_[lowest, np.full(len(rows) - n, -np.inf)].clip(min=-_ENDLESS)
+    def _nearest(self, cost: Array, pull: Array, rows: Array, lower: Array, upper: Array) -> Array | None:
         x, _, flag, _ = self._solve(cost, -pull, rows, upper, lower)
-        if flag < 1:
-            slack = np.zeros((len(rows), n + 1))
-            slack[n : -2 * n, n], slack[-2 * n :, :n] = (
-                -(_CAPABILITY_COST**-0.5),
-                np.vstack([eye, eye]) * -(_BRAKING_COST**-0.5),
-            )
-            wide = np.eye(2 * n + 1)
-            wide[:n, :n] = cost
-            x, _, flag, _ = self._solve(wide, np.r_[-pull, np.zeros(n + 1)], np.hstack([rows, slack]), upper, lower)
-        return x[:n].copy() if flag >= 1 and np.isfinite(x).all() else None
+        return x.copy() if flag >= 1 and np.isfinite(x).all() else None
+
+    def _brake(self, dq: Array, mass: Array, lowest: Array, highest: Array, braking: Array) -> Array | None:
+        """Slow down on the nominal model. The braking bounds may give way, and as a last resort the limits on q̈."""
+        n, eye, limit = len(dq), np.eye(len(dq)), self._limits.acceleration
+        rows, lower, upper = _rows(
+            mass, lowest, highest, np.vstack([eye, -eye]), np.r_[limit.upper, -limit.lower], braking
+        )
+        slack = np.zeros((len(rows), n + 1))
+        slack[n : -2 * n, n], slack[-2 * n :, :n] = -(_LIMIT_COST**-0.5), np.vstack([eye, eye]) * -(_BRAKING_COST**-0.5)
+        pull = np.r_[-2 * dq / _SETTLING, np.zeros(n + 1)]
+        x = self._nearest(np.eye(2 * n + 1), pull, np.hstack([rows, slack]), lower, upper)
+        return None if x is None else x[:n]
+
+
+def _rows(mass: Array, lowest: Array, highest: Array, H: Array, d: Array, braking: Array) -> tuple[Array, Array, Array]:
+    """Return a QP's rows, and their lower and upper ends: the torque step, a polytope, and the braking bounds."""
+    eye, lengths = np.eye(len(mass)), np.linalg.norm(H, axis=1).clip(1e-12)
+    rows = np.vstack([mass, H / lengths[:, None], -eye, eye])
+    lower = np.r_[lowest, np.full(len(rows) - len(mass), -np.inf)].clip(min=-_ENDLESS)
+    return rows, lower, np.r_[highest, d / lengths, braking.ravel()].clip(max=_ENDLESS)

@@ -25,7 +25,8 @@ class PinocchioModel:
             kind = pin.JointModelPZ() if mechanism.prismatic[j] else pin.JointModelRZ()
             ids[j] = self.model.addJoint(ids[above], kind, pin.SE3(mechanism.placement[j]), mechanism.joints[j].name)
         for carrier, body in bodies:
-            inertia = pin.Inertia(body.mass, body.center, (body.inertia + body.inertia.T) / 2)
+            inertia = pin.Inertia(body.mass, body.center, np.eye(3))  # the constructor refuses an impossible one
+            inertia.inertia = (body.inertia + body.inertia.T) / 2
             self.model.appendBodyToJoint(ids[carrier], inertia, pin.SE3.Identity())
         tip = pin.Frame("tip", ids[mechanism.tip_joint], 0, pin.SE3(mechanism.tip), pin.FrameType.OP_FRAME)
         self._tip = self.model.addFrame(tip)

@@ -18,6 +18,7 @@ from capability_monitor.sets.interval import Interval
 LimitLike = Any
 
 KINDS = ("position", "velocity", "acceleration", "torque", "torque_rate")
+_LARGEST = 1e9  # files write 1e308 for "no real limit", whose square would overflow
 _MOVEIT_NAMES = {"velocity": "velocity", "acceleration": "acceleration", "torque": "effort"}
 
 
@@ -64,7 +65,7 @@ def gather_limits(mechanism: Mechanism, moveit_file: PathLike | None, given: Map
             if limit is not None:
                 _override(ends[kind], f"{kind}_limit", limit, names)
     for kind in KINDS[1:]:
-        lower, upper = ends[kind]
+        lower, upper = ends[kind] = np.where(np.isfinite(ends[kind]), ends[kind].clip(-_LARGEST, _LARGEST), ends[kind])
         for j in np.flatnonzero((lower > 0) | (upper < 0) | (lower == upper)).tolist():
             raise InputError(f"{kind}_limit of {names[j]!r} is [{lower[j]}, {upper[j]}]; give a range that holds 0.")
     return Limits(**{kind: Interval(*ends[kind]) for kind in KINDS}, braking=read_only(braking))

@@ -14,6 +14,7 @@ from capability_monitor.model.xml_input import parse_xml
 from capability_monitor.sets.arrays import Array
 
 MAX_LINKS = 2000
+_LARGEST = 1e9  # no length, mass or inertia is this large, and products of smaller ones cannot overflow
 MOVABLE = ("revolute", "continuous", "prismatic")
 _KINDS = (*MOVABLE, "fixed", "floating", "planar")
 
@@ -104,10 +105,10 @@ def numbers(owner: Element, tag: str, attribute: str, default: tuple[float, ...]
         values = np.array([float(word) for word in text.split()])
     except ValueError:
         values = np.array([])
-    if len(values) != len(default) or not (np.isfinite(values) | (np.isinf(values) & np.isinf(default))).all():
+    if len(values) != len(default) or not ((np.abs(values) < _LARGEST) | (np.isinf(default) & ~np.isnan(values))).all():
         raise InputError(
             f"In {owner.get('name', owner.tag)!r}, <{tag} {attribute}={text!r:.80}> is not {len(default)} finite "
-            "number(s); write them with decimal points and spaces between."
+            f"number(s) below {_LARGEST:g}; write them with decimal points and spaces between."
         )
     return values
 
