@@ -66,7 +66,7 @@ def check_agreement(reference: Evaluator, compiled: Evaluator) -> None:
 
 
 def when_loaded(then: Callable[[], None], failed: Callable[[Exception], None]) -> None:
-    """Call `then` once the machine code is here: at once if it is, and otherwise from a thread."""
+    """Call `then` once the machine code is here: at once if it is, or is in the cache; else from a thread."""
 
     def work() -> None:
         try:
@@ -80,10 +80,18 @@ def when_loaded(then: Callable[[], None], failed: Callable[[Exception], None]) -
         except Exception as error:  # noqa: BLE001 - whatever the compiler raises, the reference back end goes on
             failed(error)
 
-    if is_loaded():
+    if is_loaded() or _is_cached():
         work()
     else:
         threading.Thread(target=work, name="capability_monitor warm-up", daemon=True).start()
+
+
+def _is_cached() -> bool:
+    try:
+        from capability_monitor.enclosure.jit import cache_receipt  # noqa: PLC0415
+    except ImportError:  # the thread reports it
+        return False
+    return not _one_builder.locked() and (receipt := cache_receipt()) is not None and receipt.exists()
 
 
 def _fill_cache() -> None:

@@ -76,6 +76,7 @@ class ControllerNode(Node):
         self._controller, self._dynamics = Controller(robot, braking=self._own["braking"]), Dynamics(robot)
         self._intake, self._robot = Intake(robot, Uncertainty(), _STATE_TIMEOUT, _STATE_TIMEOUT), robot
         self._home: Array | None = None
+        self._acceleration: Array = 0.0
         self._last, self._target, self._constraints = -np.inf, None, None
 
     def _cycle(self) -> None:
@@ -92,12 +93,9 @@ class ControllerNode(Node):
             self._controller.reset(
                 sample.effort if self._settings["use_effort"] and np.isfinite(sample.effort).all() else None
             )
-        q, dq, period, self._last = (
-            sample.position,
-            sample.velocity,
-            min(wall - self._last, 2 / self._own["control_rate"]),
-            wall,
-        )
+        period, self._last = min(wall - self._last, 2 / self._own["control_rate"]), wall
+        age = now - sample.stamp  # the state is carried forward over it, as the last command meant it to go
+        q, dq = sample.position + age * sample.velocity, sample.velocity + age * self._acceleration
         try:
             for message in self._sets.drain():
                 self._constraints = decode_constraints(message)
@@ -107,6 +105,7 @@ class ControllerNode(Node):
         except CapabilityError as error:
             self._log.warn(f"Braking, since the constraints cannot be used: {error}")
             self._constraints, command = None, self._controller.step(q, dq, None, now=now, period=period)
+        self._acceleration = command.acceleration
         torque = command.torque - (self._dynamics.bias(q, 0 * dq) if self._own["subtract_gravity"] else 0.0)
         self._publisher.publish(Float64MultiArray(data=array.array("d", torque)))
 

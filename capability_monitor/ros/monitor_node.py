@@ -7,6 +7,7 @@ import math
 import sys
 import threading
 import time
+from collections.abc import Callable
 from typing import Any
 
 from rcl_interfaces.msg import SetParametersResult
@@ -30,20 +31,25 @@ from capability_monitor.ros.plumbing import (
     LATCHED,
     Inbox,
     QuietLog,
+    Stop,
     best_effort,
     run_node,
-    spin,
-    steady_timer,
+    spinning,
     take_joint_states,
 )
 
 _QUEUE = 64  # messages kept between two cycles: all are checked against the open boxes, and the newest is evaluated
+_FAST_INPUT = 0.0025  # for samples that come this often, the next tick is soon enough (s)
 _REPORT_PERIOD = 0.5
 _FAULT_PERIOD = 0.05  # between two sets of empty constraints (s)
 
 
 class MonitorNode(Node):
-    """Each tick of the timer allows one cycle. If no new sample is there, that cycle runs as soon as one comes."""
+    """Each tick allows one cycle. If no new sample is there and input is slow, it runs as soon as one comes.
+
+    The ticks come from a plain loop, since an executor's timer costs nearly half as much as a cycle. The executor has
+    a thread of its own for all the rest. Each callback holds `_lock`.
+    """
 
     def __init__(self) -> None:
         super().__init__("capability_monitor", **NODE_OPTIONS)
@@ -51,33 +57,49 @@ class MonitorNode(Node):
         self._log, self._source = QuietLog(self), ModelSource(settings)
         for complaint in complaints:
             self._log.warn(complaint)
+        self._lock = threading.RLock()
         self._outputs, self._markers = Outputs(self, self._source), Markers(self)
         self._diagnostics = Diagnostics(self, self._source, complaints)
         self._outcome: Reading | Fault = Fault(Status.STALE_INPUT, "no joint state has come")
         self._announced: Watch | None = None
         self._next_fault, self._backend = 0.0, ""
-        self._inbox = Inbox(self, JointState, "joint_states", best_effort(_QUEUE), self._cycle)
-        self.create_subscription(String, "robot_description", self._on_description, LATCHED)
-        self.add_on_set_parameters_callback(self._on_parameters)
-        self._timer, self._next_cycle = steady_timer(self, self._tick_period(), self._tick), 0.0
-        steady_timer(self, _REPORT_PERIOD, self._report)
+        self._inbox = Inbox(self, JointState, "joint_states", best_effort(_QUEUE), self._locked(self._cycle))
+        self.create_subscription(String, "robot_description", self._locked(self._on_description), LATCHED)
+        self.add_on_set_parameters_callback(self._locked(self._on_parameters))
+        self._next_cycle = 0.0
 
-    def run(self, executor: SingleThreadedExecutor, stop: threading.Event) -> None:
+    def run(self, executor: SingleThreadedExecutor, stop: Stop) -> None:
         """Work until told to stop, and leave nothing behind that looks valid."""
-        spin(executor, stop)
+        due = report = time.monotonic()
+        with spinning(executor, stop):
+            while not stop.wait(due - time.monotonic()):
+                with self._lock:
+                    self._tick(executor)
+                    if due >= report:
+                        self._report()
+                        report = due + _REPORT_PERIOD
+                period = 1 / self._source.settings["rate"]  # a long one is cut up, to notice in time that input stops
+                due = max(due + period / math.ceil(period / _FAULT_PERIOD), time.monotonic() - period)
         self._fail(Fault(Status.STALE_INPUT, "the monitor has stopped"))
 
-    def _tick_period(self) -> float:
-        """At a low rate there are ticks between the cycles, to notice in time that the input has stopped."""
-        period = 1 / self._source.settings["rate"]
-        return period / math.ceil(period / _FAULT_PERIOD)
+    def _locked(self, callback: Callable[[Any], Any]) -> Callable[[Any], Any]:
+        def locked(argument: Any) -> Any:
+            with self._lock:
+                return callback(argument)
 
-    def _tick(self) -> None:
+        return locked
+
+    def _tick(self, executor: SingleThreadedExecutor) -> None:
         watch, wall = self._source.watch, time.monotonic()
-        if watch is None or wall >= self._next_cycle:
+        if watch is None or (wall >= self._next_cycle and not self._inbox.is_open):
             self._cycle()
-        elif fault := watch.intake.fault(take_joint_states(self, watch.intake, self._inbox.drain(), wall), wall):
-            self._fail(fault)
+            if self._inbox.is_open:
+                executor.wake()
+        else:
+            waiting = [] if self._inbox.is_open else self._inbox.drain()
+            if fault := watch.intake.fault(take_joint_states(self, watch.intake, waiting, wall), wall):
+                self._inbox.is_open = False
+                self._fail(fault)
 
     def _cycle(self, *first: Any) -> None:
         started, watch = time.monotonic(), self._source.watch
@@ -86,7 +108,7 @@ class MonitorNode(Node):
             return self._fail(Fault(Status.NO_MODEL, self._source.problem))
         now = take_joint_states(self, watch.intake, [*first, *self._inbox.drain()], started)
         outcome = watch.step(now, started)
-        self._inbox.is_open = outcome is None
+        self._inbox.is_open = outcome is None and not 0 < watch.intake.period < _FAST_INPUT
         if isinstance(outcome, Fault):
             self._fail(outcome)
         elif outcome:
@@ -135,7 +157,6 @@ class MonitorNode(Node):
         except CapabilityError as error:
             self._log.warn(f"A parameter change was refused: {error}")
             return SetParametersResult(successful=False, reason=str(error))
-        self._timer.timer_period_ns = int(1e9 * self._tick_period())
         self._after_change(before)
         return SetParametersResult(successful=True)
 

@@ -69,7 +69,7 @@ class Outputs:
         self._plain[name].publish(self._message)
 
     def _evaluate(self, request: Any, response: Any) -> Any:
-        watch = self._source.watch
+        watch = self._source.watch  # its monitor has a lock of its own
         try:
             if watch is None:
                 raise InputError(f"There is no model: {self._source.problem}.")

@@ -6,9 +6,9 @@ import contextlib
 import math
 import signal
 import sys
-import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import rclpy
@@ -114,12 +114,27 @@ class QuietLog:
             self._logger.warning(printable(text))
 
 
+class Stop:
+    """A request to end. A signal handler can make it, which could deadlock on a `threading.Event`'s lock."""
+
+    is_set = False
+
+    def set(self, *_: object) -> None:
+        """Make the request."""
+        self.is_set = True
+
+    def wait(self, seconds: float) -> bool:
+        """Sleep, and then say whether to end."""
+        time.sleep(max(seconds, 0.0))
+        return self.is_set
+
+
 @contextlib.contextmanager
-def ros_running(arguments: Sequence[str] | None = None) -> Iterator[threading.Event]:
-    """Start ROS, and yield an event that SIGINT or SIGTERM sets. Work then ends between two callbacks."""
-    stop = threading.Event()
+def ros_running(arguments: Sequence[str] | None = None) -> Iterator[Stop]:
+    """Start ROS, and yield what SIGINT or SIGTERM sets. Work then ends between two callbacks."""
+    stop = Stop()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda *_: stop.set())
+        signal.signal(number, stop.set)
     try:
         rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
@@ -130,10 +145,24 @@ def ros_running(arguments: Sequence[str] | None = None) -> Iterator[threading.Ev
         rclpy.shutdown()
 
 
-def spin(executor: SingleThreadedExecutor, stop: threading.Event) -> None:
-    """Run callbacks until the event is set."""
-    while not stop.is_set():
-        executor.spin_once(timeout_sec=0.1)
+def spin(executor: SingleThreadedExecutor, stop: Stop, patience: float = 0.1) -> None:
+    """Run callbacks until told to stop."""
+    while not stop.is_set:
+        executor.spin_once(timeout_sec=patience)
+
+
+@contextlib.contextmanager
+def spinning(executor: SingleThreadedExecutor, stop: Stop) -> Iterator[None]:
+    """Run callbacks in another thread while the context lasts. An error there stops the node, and is raised here."""
+    with ThreadPoolExecutor(1) as pool:
+        work = pool.submit(spin, executor, stop, 1.0)
+        work.add_done_callback(stop.set)
+        try:
+            yield
+        finally:
+            stop.set()
+            executor.wake()
+    work.result()
 
 
 def run_node(build: Callable[[], Any]) -> int:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import array
 import sys
-import threading
 import time
 from collections.abc import Iterator
 
@@ -20,7 +19,7 @@ from capability_monitor.capabilities.simulation import PERIOD, SimulatedArm
 from capability_monitor.errors import InputError
 from capability_monitor.model.urdf import MOVABLE, parse_urdf
 from capability_monitor.ros.parameters import NODE_OPTIONS, declare_settings
-from capability_monitor.ros.plumbing import LATCHED, NEWEST, Inbox, now_of, run_node, stamp_of
+from capability_monitor.ros.plumbing import LATCHED, NEWEST, Inbox, Stop, now_of, run_node, stamp_of
 
 OWN_SETTINGS = {
     "recording": Setting("recording", "text", "", "A recording to play, over and over, in place of the simulation."),
@@ -46,13 +45,13 @@ class SimulatorNode(Node):
         self._publisher = self.create_publisher(JointState, "joint_states", 10)
         self.create_publisher(String, "robot_description", LATCHED).publish(String(data=self._robot.urdf))
 
-    def run(self, executor: SingleThreadedExecutor, stop: threading.Event) -> None:
+    def run(self, executor: SingleThreadedExecutor, stop: Stop) -> None:
         """Publish each sample at its time. A plain sleep costs far less than a timer at 1 kHz."""
         message, start, next_spin, idle = JointState(), now_of(self), 0.0, [0.0] * len(self._idle)
         for sample in self._samples:
-            while (wait := start + sample.stamp - now_of(self)) > 0 and not stop.is_set():
+            while (wait := start + sample.stamp - now_of(self)) > 0 and not stop.is_set:
                 time.sleep(min(wait, 0.1))
-            if stop.is_set():
+            if stop.is_set:
                 return
             if wait > -_MAX_LAG:
                 message.header.stamp, message.name = stamp_of(start + sample.stamp), [*sample.names, *self._idle]
