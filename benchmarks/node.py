@@ -1,5 +1,6 @@
 """The node beside the simulated 1 kHz Panda, with the Panda's preset and a reader of its markers."""
 
+import re
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -19,17 +20,16 @@ PRESET = {**read_parameters(preset_path("panda")), "urdf": "panda"}
 
 
 def start_up(environment):
-    """Return the seconds from the start to the first valid set, and to the compiled back end's first cycle."""
+    """Return the seconds to a valid set, discovery included, and until the log names the compiled back end."""
     with rig_in_use() as rig:
         rig.start("simulator", PRESET)
         rig.listen_to_sets()
         time.sleep(3)
-        started = time.monotonic()
+        started = time.time()
         rig.start("monitor", PRESET, environment)
         rig.next_set()
-        first = time.monotonic() - started
-        rig.next_set(where=lambda each: each.status < cm.Status.EMPTY and time.time() - each.stamp < 0.015)
-        return first, time.monotonic() - started
+        first = time.time() - started
+        return first, float(rig.until(lambda: re.search(r"\[([\d.]+)\].*on the compiled", rig.log()))[1]) - started
 
 
 def steady(rate):

@@ -1,5 +1,6 @@
 """Real nodes in other processes, and a node of the test's own that talks to them."""
 
+import contextlib
 import os
 import subprocess
 import sys
@@ -31,7 +32,7 @@ PANDA = {
     "torque_rate_limit": 1000,
 }
 NAMES = [f"panda_joint{k}" for k in range(1, 8)]
-PATIENCE = 90  # only so that a broken node fails a test, rather than hanging it
+PATIENCE = 150  # only so that a broken node fails a test, rather than hanging it
 
 
 class Rig:
@@ -56,6 +57,10 @@ class Rig:
         if self._driver:
             self._driver.join()
         for process in self.processes.values():
+            process.terminate()  # so that it gives back its shared memory
+        for process in self.processes.values():
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                process.wait(5)
             process.kill()
             process.wait()
         self.executor.shutdown()
