@@ -25,7 +25,7 @@ $(BIN)/python:
 	touch $(VENV)/COLCON_IGNORE
 
 $(VENV)/.demo: setup.py | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[$(ROS),web,analysis]'
+	$(BIN)/python -m pip install --quiet --editable '.[$(ROS),web]'
 	touch $@
 
 $(VENV)/.test: setup.py | $(BIN)/python

@@ -7,9 +7,9 @@ from glob import glob
 from setuptools import find_packages, setup
 
 NAME = "capability_monitor"
+NEEDS = ["numpy", "scipy>=1.8", "pin>=2.6", "numba", "pyyaml", "xacro", "daqp", "matplotlib", "rosbags"]
 ROS = ["rclpy[fastrtps]", "sensor-msgs", "visualization-msgs", "diagnostic-msgs"]
 FEATURES = {
-    "analysis": ["matplotlib", "rosbags"],
     "cluster": ["dask[distributed]"],
     "web": ["viser>=1.1"],
 }
@@ -30,7 +30,7 @@ setup(
         (f"share/{NAME}/launch", glob("launch/*.py")),
         (f"share/{NAME}/config", glob("config/*")),
     ],
-    install_requires=[] if WITH_COLCON else ["numpy", "scipy>=1.8", "pin>=2.6", "numba", "pyyaml", "xacro", "daqp"],
+    install_requires=[] if WITH_COLCON else NEEDS,
     extras_require={
         "ros": [f"ros-{name}" for name in ROS],
         "ros-jazzy": [f"ros-jazzy-{name}" for name in ROS],

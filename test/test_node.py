@@ -12,6 +12,7 @@ from oracle import SETS, START, extreme_points
 import capability_monitor as cm
 
 pytest.importorskip("rclpy")
+from diagnostic_msgs.msg import DiagnosticArray
 from rcl_interfaces.srv import DescribeParameters
 from rig import NAMES, PANDA, Rig
 from rosgraph_msgs.msg import Clock
@@ -94,9 +95,28 @@ def test_a_slow_rate_does_not_delay_the_empty_sets(rig):
     rig.drive()
     rig.next_set()
     rig.edit = lambda _: []
-    first = rig.next_set(where=with_status(Status.STALE_INPUT))
-    following = [rig.next_set(where=with_status(Status.STALE_INPUT)).stamp for _ in range(5)]
-    assert following[-1] - first.stamp < 4  # one for each tick of the rate would be 5
+    rig.next_set(where=with_status(Status.STALE_INPUT))
+    reports = rig.listen(DiagnosticArray, "/diagnostics")
+    for _ in range(30):
+        rig.next_set(where=with_status(Status.STALE_INPUT))
+    assert len(reports) < 30  # with one empty set a second there would be 60
+
+
+def test_slow_input_is_flagged_and_each_sample_used_once(rig):
+    rig.start("monitor", {**PANDA, "rate": 2000})
+    rig.listen_to_sets()
+    rig.drive(period=0.05)
+    stamps = [rig.next_set(where=with_status(Status.SLOW_INPUT)).stamp for _ in range(20)]
+    assert len(set(stamps)) == 20
+
+
+def test_a_busy_node_still_answers(rig):
+    rig.start("monitor", {**PANDA, "backend": "pinocchio", "rate": 1000})
+    rig.listen_to_sets()
+    rig.drive()
+    rig.next_set()
+    assert rig.set(horizon=0.03).successful
+    rig.next_set(where=lambda each: each.valid_for == 0.03)
 
 
 def test_bad_messages_give_no_valid_set_and_no_flood(running):

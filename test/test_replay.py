@@ -176,6 +176,11 @@ def test_the_suggestion_covers_the_recording(panda, tmp_path, random):
         assert (replay(panda, tmp_path / "log.csv", uncertainty=errors).misses == 0) == is_covered
 
 
+def test_ignored_messages_are_counted(panda, tmp_path):
+    (tmp_path / "log.csv").write_text(text(rows=np.repeat(DATA, 2, axis=0)))
+    assert replay(panda, tmp_path / "log.csv").ignored == len(DATA)
+
+
 def test_memory_does_not_grow_with_the_length(panda, tmp_path, warm_cache):
     peaks = []
     for count in (1500, 15_000):
@@ -188,7 +193,6 @@ def test_memory_does_not_grow_with_the_length(panda, tmp_path, warm_cache):
 
 
 def test_the_command(command, tmp_path):
-    pytest.importorskip("matplotlib")
     rows = motion(1000)
     (tmp_path / "log.csv").write_text(text(rows=rows[(rows[:, 0] < 0.5) | (rows[:, 0] > 1)]).replace("panda", "fr3"))
     code, facts, _ = command("replay", "log.csv", "--json", "--max-missed", 0)

@@ -172,7 +172,6 @@ def test_the_reach_holds_the_tip(random):
 
 
 def test_the_commands(command, tmp_path):
-    pytest.importorskip("matplotlib")
     paving = ("pave", "--robot", "planar", "--radius", 0.6, "--resolution", 0.05, "--json")
     code, facts, _ = command(*paving, "--budget", 200)
     assert (code, facts["complete"], (tmp_path / "velocity_paving.journal").exists()) == (1, False, True)

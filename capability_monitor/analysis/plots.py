@@ -1,4 +1,4 @@
-"""Pictures of the analyses. They need matplotlib, and no screen."""
+"""Pictures of the analyses. They need no screen."""
 
 from __future__ import annotations
 
@@ -17,7 +17,6 @@ from capability_monitor.analysis.replays import Replay
 from capability_monitor.analysis.trajectories import Trajectory, states_at
 from capability_monitor.capabilities.evaluator import missing_for_dynamics
 from capability_monitor.capabilities.result import SET_NAMES, UNITS
-from capability_monitor.errors import missing_extra
 from capability_monitor.model.dynamics import Dynamics
 from capability_monitor.model.robot import Robot
 from capability_monitor.sets.arrays import Array
@@ -31,10 +30,8 @@ _MAX_DRAWN = 200_000
 @contextlib.contextmanager
 def picture(path: Path, width: float, height: float) -> Iterator[Any]:
     """Yield a figure, and then write it."""
-    try:
-        from matplotlib.figure import Figure  # noqa: PLC0415
-    except ImportError:
-        raise missing_extra("A picture", "matplotlib", "analysis") from None
+    from matplotlib.figure import Figure  # noqa: PLC0415 - it is slow to import, and most commands draw nothing
+
     figure = Figure(figsize=(width, height), constrained_layout=True)
     yield figure
     with replacing(path) as draft:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from capability_monitor.analysis.tables import Units, read_table
-from capability_monitor.errors import CapabilityError, InputError, MissingJointsError, missing_extra
+from capability_monitor.errors import CapabilityError, InputError, MissingJointsError
 from capability_monitor.model.robot import Robot, mechanism_of
 from capability_monitor.model.text import PathLike
 
@@ -65,7 +65,7 @@ def _bag(path: Path, joints: Sequence[str], topic: str | None) -> Iterator[Joint
         from rosbags.highlevel import AnyReader  # noqa: PLC0415
         from rosbags.typesys import Stores, get_typestore  # noqa: PLC0415
     except ImportError:
-        raise missing_extra("Reading a bag", "rosbags", "analysis") from None
+        raise CapabilityError("Reading a bag needs rosbags: run `pip install rosbags`.") from None
     try:
         with AnyReader([path], default_typestore=get_typestore(Stores.LATEST)) as reader:
             for connection, received, data in reader.messages(_connections(reader, joints, topic)):

@@ -49,6 +49,8 @@ class Replay:
     """What the monitor would have published. Times count from the first sample."""
 
     messages: int
+    ignored: int
+    """The messages that were unusable, of other joints, out of order, or a repeat of the last."""
     duration: float
     predictions: int
     misses: int
@@ -117,6 +119,7 @@ def replay_samples(
     }
     return Replay(
         count,
+        count - watch.intake.accepted,
         time,
         watch.misses.predictions,
         watch.misses.misses,

@@ -52,7 +52,7 @@ class Intake:
         self._time_error = uncertainty.time
         self.turns = np.array([joint.kind != "prismatic" for joint in mechanism_of(robot).variables])
         self._layouts: dict[tuple[str, ...], tuple[list[int], list[int]] | None] = {}
-        self.restarts = 0
+        self.restarts = self.accepted = 0
         self._forget()
 
     def _forget(self) -> None:
@@ -113,7 +113,7 @@ class Intake:
     def _accept(
         self, joints: list[int], values: list[tuple[float, float, float]], stamp: float, wall: float, repeated: bool
     ) -> None:
-        gap = stamp - self._stamps[joints[0]]
+        gap, self.accepted = stamp - self._stamps[joints[0]], self.accepted + 1
         if 0 < gap < self._timeout:
             self.period += (gap - self.period) * (0.1 if self.period else 1.0)
         for j, value in zip(joints, values, strict=True):

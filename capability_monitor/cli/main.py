@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import os
 import sys
 from collections.abc import Sequence
 
@@ -11,7 +12,7 @@ from capability_monitor.cli import certify, check, demo, paper, replay, view, wo
 from capability_monitor.errors import CapabilityError
 from capability_monitor.model.text import printable
 
-_INTERRUPTED = 130
+_INTERRUPTED, _BROKEN_PIPE = 130, 141  # as a shell reports these signals
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -31,6 +32,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except CapabilityError as error:
         print(f"error: {printable(error)}", file=sys.stderr)
         return 2
+    except BrokenPipeError:  # the reader has gone, as `head` does
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _BROKEN_PIPE
     except KeyboardInterrupt:
         print("\nInterrupted." + getattr(options, "after_interrupt", ""), file=sys.stderr)
         return _INTERRUPTED

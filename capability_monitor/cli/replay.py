@@ -70,6 +70,7 @@ def run(options: argparse.Namespace) -> int:
     ]
     lines = [
         f"{result.messages} messages over {result.duration:.2f} s, for the chain to {robot.tip}.",
+        *[f"{result.ignored} of them were repeated, out of order, unusable or of other joints."] * bool(result.ignored),
         f"{result.misses} of {result.predictions} predictions missed ({missed:.3f}%).",
         *(f"In {count} cycles: {status}." for status, count in result.statuses.items()),
         "",

@@ -40,6 +40,7 @@ from capability_monitor.ros.plumbing import (
 
 _QUEUE = 64  # messages kept between two cycles: all are checked against the open boxes, and the newest is evaluated
 _FAST_INPUT = 0.0025  # for samples that come this often, the next tick is soon enough (s)
+_BREATH = 2e-4  # the least pause between two ticks, in which the executor's thread can take the lock (s)
 _REPORT_PERIOD = 0.5
 _FAULT_PERIOD = 0.05  # between two sets of empty constraints (s)
 
@@ -72,7 +73,7 @@ class MonitorNode(Node):
         """Work until told to stop, and leave nothing behind that looks valid."""
         due = report = time.monotonic()
         with spinning(executor, stop):
-            while not stop.wait(due - time.monotonic()):
+            while not stop.wait(max(due - time.monotonic(), _BREATH)):
                 with self._lock:
                     self._tick(executor)
                     if due >= report:

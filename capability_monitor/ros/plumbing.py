@@ -125,7 +125,7 @@ class Stop:
 
     def wait(self, seconds: float) -> bool:
         """Sleep, and then say whether to end."""
-        time.sleep(max(seconds, 0.0))
+        time.sleep(seconds)
         return self.is_set
 
 
