@@ -56,6 +56,7 @@ def test_results_are_rounded_outward_and_no_more():
     assert Interval(1.0, 2.0).sin().upper == 1
     assert Interval(1.0, 1.5).sin().upper == pytest.approx(np.sin(1.5))
     assert (Interval(-1.0, 2.0) ** 2).lower == 0
+    assert (Interval.around([0.1, 0.1], [0, 1e-30]).rad > 0).tolist() == [False, True]
 
 
 @pytest.mark.parametrize("width", [0, 0.01])

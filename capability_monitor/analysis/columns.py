@@ -85,38 +85,32 @@ def find_columns(
     }
     found: dict[tuple[str, str], list[tuple[int, str]]] = {}
     for joint in joints:
-        name, numbers = (
-            re.escape(joint.lower()).replace("_", "[_ ]"),
-            "|".join(number for number, each in listed.values() if each == joint),
-        )
-        forms = [
-            rf"(?P<topic>.*[/.:])?{name}{_BREAK}+(?:{_QUANTITY})",
-            rf"(?P<topic>.*[/.:])?(?:{_QUANTITY})(?:{_BREAK}+|\[){name}\]?",
-            rf"(?P<topic>)(?P<position>{name})",
-        ]
-        forms += [rf"(?P<topic>.*[/.:])?(?:{_QUANTITY})[\[./_]?(?:{numbers})\]?"] if numbers else []
+        forms = _forms(joint, [number for number, each in listed.values() if each == joint])
         for column, (heading, _) in enumerate(headings):
             match = next(filter(None, (re.fullmatch(form, heading) for form in forms)), None)
             source = (match["topic"] or "").strip("/.:") if match else ""
-            if match and topic in (None, source, f"/{source}"):
+            if match and (topic is None or topic.lower().strip("/") == source):
                 quantity = next(each for each in _QUANTITIES if match.groupdict().get(each))
                 found.setdefault((quantity, joint), []).append((column, source))
     _check(found, header, joints)
-    quantities = {
-        quantity: [
-            (
-                column := found[quantity, joint][0][0],
-                _factor(header[column], headings[column][1], angle_unit, turning and quantity != "effort"),
-            )
-            if (quantity, joint) in found
-            else (-1, 1.0)
-            for joint, turning in zip(joints, turns, strict=True)
-        ]
-        for quantity in _QUANTITIES
-        if any((quantity, joint) in found for joint in joints)
-    }
+    quantities = {quantity: [(-1, 1.0)] * len(joints) for quantity, _ in found}
+    for (quantity, joint), [(column, _)] in found.items():
+        j = joints.index(joint)
+        factor = _factor(header[column], headings[column][1], angle_unit, turns[j] and quantity != "effort")
+        quantities[quantity][j] = column, factor
     names = {column: name for column, (_, name) in listed.items() if name in joints}
     return Columns(*_time_columns(header, headings, found["position", joints[0]][0][1]), quantities, names)
+
+
+def _forms(joint: str, numbers: Sequence[str]) -> list[str]:
+    """Return patterns for a joint's headings. `numbers` are its places in the columns of names, if there are any."""
+    name, topic = re.escape(joint.lower()).replace("_", "[_ ]"), "(?P<topic>.*[/.:])?"
+    return [
+        rf"{topic}{name}{_BREAK}+(?:{_QUANTITY})",
+        rf"{topic}(?:{_QUANTITY})(?:{_BREAK}+|\[){name}\]?",
+        rf"(?P<topic>)(?P<position>{name})",
+        *(rf"{topic}(?:{_QUANTITY})[\[./_]?{number}\]?" for number in numbers),
+    ]
 
 
 def _check(found: dict[tuple[str, str], list[tuple[int, str]]], header: Sequence[str], joints: Sequence[str]) -> None:

@@ -50,9 +50,10 @@ class Interval:
 
     @classmethod
     def around(cls, center: ArrayLike, radius: ArrayLike) -> Interval:
-        """Return center ± radius."""
-        spread = as_floats("The radius", radius)
-        return as_interval(center) + cls(-spread, spread)
+        """Return center ± radius. Where the radius is 0 nothing is rounded, so a point stays a point."""
+        middle, spread = as_interval(center), as_floats("The radius", radius)
+        wide, exact = middle + cls(-spread, spread), spread == 0
+        return unchecked(np.where(exact, middle.lower, wide.lower), np.where(exact, middle.upper, wide.upper))
 
     @property
     def lower(self) -> Array:
