@@ -76,7 +76,7 @@ class TerminalView:
 
     def _redraw(self, lines: list[str]) -> None:
         width, lines = (
-            shutil.get_terminal_size().columns - 1,
+            (shutil.get_terminal_size().columns or 80) - 1,
             [f"Guaranteed ball radii for the next {1e3 * self._settings['horizon']:g} ms. Ctrl-C ends.", "", *lines],
         )
         text = "".join(f"\033[K{printable(line).replace(chr(10), ' ')[:width]}\n" for line in lines)
