@@ -41,6 +41,7 @@ def check_states(monitor, oracle, count, random, effort_error=0.0):
         assert result.box.velocity.contains(dq)
         window = oracle.window(None if effort is None else effort + effort_error, monitor.horizon)
         assert worst_violation(oracle, result, window, random) < TOLERANCE, (q, dq, effort)
+        assert all(getattr(result, name).ball_radius <= result.radius_ceiling[name] + 1e-9 for name in SETS)
         filled += [not getattr(result, name).is_empty for name in SETS]
     return filled
 

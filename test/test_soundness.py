@@ -52,6 +52,19 @@ def test_wide_boxes_are_sound(panda, panda_oracle, random):
         )
 
 
+def test_the_drift_is_bounded_where_position_and_velocity_interact(panda, panda_oracle, backend, random):
+    """The box is wide in one position and two velocities, so that all its corners can be tried."""
+    monitor, worst, axes = cm.Monitor(panda, backend=backend), [], np.eye(7)
+    for q, dq, _ in typical_states(panda_oracle, panda.limits.position.lower, panda.limits.position.upper, 8):
+        turned, *sped = axes[random.permutation(4)[:3]]
+        box = cm.StateBox(cm.Interval.around(q, 0.06 * turned), cm.Interval.around(dq, 0.7 * sum(sped)))
+        points = monitor.evaluate_box(box).acceleration.vertices
+        for a, b, c in itertools.product([-1, 1], repeat=3) if len(points) else ():
+            state = q + 0.06 * a * turned, dq + 0.7 * (b * sped[0] + c * sped[1])
+            worst.append(panda_oracle.violation("acceleration", points, *state, panda_oracle.torque))
+    assert max(worst) < TOLERANCE
+
+
 def test_bare_endpoints_fail_where_the_margin_holds(panda, panda_oracle, monkeypatch, random):
     """Gravity on the shoulder peaks inside this box, where the outstretched arm is level."""
     level = np.array([0, 1.4, 0, -0.4, 0, 2.5, 0])
@@ -141,7 +154,7 @@ def test_unmodelled_torque_and_effort_error(panda, panda_oracle, random):
 )
 def test_tightness(panda, panda_oracle, horizon, targets, random):
     monitor, ratios = cm.Monitor(panda, horizon, backend="compiled"), []
-    for q, dq, effort in typical_states(panda_oracle, panda.limits.position.lower, panda.limits.position.upper, 30):
+    for q, dq, effort in typical_states(panda_oracle, panda.limits.position.lower, panda.limits.position.upper, 60):
         result, window = monitor.evaluate(q, dq, effort), panda_oracle.window(effort, horizon)
         ratios.append([tightness(panda_oracle, result, name, window, 64, random) for name in SETS])
     assert (np.nanmedian(ratios, axis=0) >= targets).all()
@@ -158,13 +171,15 @@ def test_tightness_under_model_uncertainty(panda, panda_oracle, random):
     assert 0.85 <= np.median(ratios) <= max(ratios) <= 1
 
 
-def test_ceilings_are_above_the_true_radius_and_near_ours(panda, panda_oracle, random):
+def test_ceilings_are_above_the_true_radius_and_near_it(panda, panda_oracle, random):
     """On a box that is wide in one joint, its corners can all be tried."""
-    monitor = cm.Monitor(panda, backend="compiled")
+    monitor, ratios = cm.Monitor(panda, backend="compiled"), []
     for q, dq, _ in typical_states(panda_oracle, panda.limits.position.lower, panda.limits.position.upper, 10):
         box = cm.StateBox(cm.Interval.around(q, 0.03 * np.eye(7)[3]), cm.Interval.around(dq, 0.2 * np.eye(7)[1]))
         result, states = monitor.evaluate_box(box), [corner_state(box, random) for _ in range(40)]
         states = np.unique(np.round(states, 12), axis=0)
         for name in SETS:
             least = min(panda_oracle.exact_radius(name, *state, panda_oracle.torque) for state in states)
-            assert least - 1e-9 <= result.radius_ceiling[name] <= (1.3 if name == "acceleration" else 1.2) * least
+            ratios.append((result.radius_ceiling[name] + 1e-3) / (least + 1e-3))
+    assert min(ratios) >= 1 - 1e-9
+    assert np.median(np.reshape(ratios, (-1, 4)), axis=0).max() < 1.1

@@ -27,7 +27,7 @@ from capability_monitor.capabilities.surface import (
 )
 from capability_monitor.enclosure.corners import aligned_zeros
 from capability_monitor.enclosure.encloser import Enclosure
-from capability_monitor.enclosure.forms import least_change
+from capability_monitor.enclosure.forms import allowed_for_tilt, least_change
 from capability_monitor.enclosure.lanes import (
     Vector,
     add,
@@ -41,6 +41,7 @@ from capability_monitor.enclosure.lanes import (
     least,
     lesser,
     load,
+    load_along,
     scale,
     splat,
     store,
@@ -52,6 +53,7 @@ from capability_monitor.sets.arrays import Array
 _PROGRAMS = 36  # linear programs spent on the acceleration set, by turns at its nearest and its largest face
 _DOMES = 6
 _LEAST_GAIN = 0.5  # a witness must push its face out by this share of what the face's tilt costs anyway
+_WORTH_REFINING = 0.04  # a face gets the finer bound on the drift where the coarse one costs this share of it
 _NO_TILT = 1e-6
 _SQUARE = 0.999  # faces whose normals have a greater cosine share a dome
 
@@ -295,6 +297,30 @@ def _certify(enclosure: Enclosure, with_drift: bool, work: Witnesses, rows: Arra
                 value += normal[r] * work.image[s, r]
             offset = min(offset, value - length * work.margin[s])
         if with_drift:
-            offset += least_change(enclosure.drift, row) - length * margins.drift[0]
+            change = least_change(enclosure.drift, row) - length * margins.drift[0]
+            allowed = allowed_for_tilt(enclosure.drift, row)
+            if allowed > _WORTH_REFINING * abs(offset + change):
+                offset = max(offset, _least_with_tilt(enclosure.drift.tilt, face, row, work) + allowed)
+            offset += change
         rows[face, m] = offset
     return surface.count[0]
+
+
+@kernel
+def _least_with_tilt(tilt: Array, face: int, row: Array, work: Witnesses) -> float:
+    """Return a face's least u·(J x + drift), less the drift's tilt along u at that same corner."""
+    normal, length, lows = normal_of(work.surface, face), math.sqrt(inner(row, row)), splat(math.inf)
+    for block in range(len(tilt)):
+        loss = splat(0.0)
+        for j in range(tilt.shape[2]):
+            loss += abs(load_along(row, tilt, block, j))
+        for k in range(3):
+            s = work.surface.faces[face, k]
+            fixed = -length * work.margin[s]
+            for r in range(len(row), 3):
+                fixed += normal[r] * work.image[s, r]
+            value = splat(fixed) - loss
+            for r in range(len(row)):
+                value += load(work.cloud[s], block, r) * row[r]
+            lows = lesser(lows, value)
+    return least(lows)

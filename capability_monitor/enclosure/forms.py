@@ -27,6 +27,8 @@ class Spread(NamedTuple):
     value: Array  # (blocks, r, 1, width)   Q(v) at each position corner
     residual: Array  # (blocks, r, width)      a bound on the residual's magnitude there
     worst_residual: Array  # (r,)
+    tilt: Array  # (blocks, r, n, width)   the residual's part that is linear in e: its terms at e = e_max
+    worst_rest: Array  # (r,)                    a bound on the remainder of it
     swing: Array  # (blocks', r, 1, width)  the bracket at each velocity corner
     squares: Array  # (r, n)                  Q̄ⱼⱼ eⱼ_max²
     signs: Array  # (blocks', n', width)    the velocity corners
@@ -42,6 +44,8 @@ def allocate_spread(form: Array, width: int | None) -> Spread:
         value=aligned_zeros(blocks, rows, 1, lanes),
         residual=aligned_zeros(blocks, rows, lanes),
         worst_residual=np.zeros(rows),
+        tilt=aligned_zeros(blocks, rows, n, lanes),
+        worst_rest=np.zeros(rows),
         swing=aligned_zeros(len(signs), rows, 1, signs.shape[-1]),
         squares=np.zeros((rows, n)),
         signs=signs,
@@ -61,9 +65,9 @@ def fill_spread(form: Array, center: Array, half: Array, out: Spread) -> None:
                 reference[j, k] = (form[0, r, j, k, 0] + form[-1, r, j, k, -1]) / 2
                 gradient[j] += reference[j, k] * center[k]
                 gradient[k] += reference[j, k] * center[j]
-        unvaried, worst = _fill_swing(r, half, out), splat(0.0)
+        unvaried, worst, worst_rest = _fill_swing(r, half, out), splat(0.0), splat(0.0)
         for block in range(len(form)):
-            value, residual = splat(0.0), splat(unvaried)
+            value, linear, rest = splat(0.0), splat(0.0), splat(unvaried)
             for j in range(n):
                 before, after, change = splat(0.0), splat(0.0), splat(0.0)
                 for k in range(j + 1):
@@ -73,11 +77,13 @@ def fill_spread(form: Array, center: Array, half: Array, out: Spread) -> None:
                     after += entry * center[k]
                     change += abs(entry - reference[j, k]) * half[k]
                 value += after * center[j]
-                residual += (abs(before + after - gradient[j]) + change) * half[j]
+                tilt = (before + after - gradient[j]) * half[j]
+                store(tilt, out.tilt, block, r, j)
+                linear, rest = linear + abs(tilt), rest + change * half[j]
             store(value, out.value, block, r, 0)
-            store(residual, out.residual, block, r)
-            worst = greater(worst, residual)
-        out.worst_residual[r] = greatest(worst)
+            store(linear + rest, out.residual, block, r)
+            worst, worst_rest = greater(worst, linear + rest), greater(worst_rest, rest)
+        out.worst_residual[r], out.worst_rest[r] = greatest(worst), greatest(worst_rest)
 
 
 @kernel
@@ -130,3 +136,12 @@ def least_change(spread: Spread, direction: Array) -> float:
     for r in range(len(direction)):
         low -= abs(direction[r]) * spread.worst_residual[r]
     return low
+
+
+@kernel
+def allowed_for_tilt(spread: Spread, direction: Array) -> float:
+    """Return how much of `least_change` is for `tilt`. A caller that bounds the tilt itself may take that back."""
+    allowed = 0.0
+    for r in range(len(direction)):
+        allowed += abs(direction[r]) * (spread.worst_residual[r] - spread.worst_rest[r])
+    return allowed
