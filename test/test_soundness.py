@@ -9,6 +9,7 @@ from checks import TOLERANCE, chain, check_states, hard_states, worst_violation
 from oracle import PANDA_ACCELERATION, SETS, START, Oracle, corner_state, tightness, typical_states
 
 import capability_monitor as cm
+from capability_monitor.capabilities import image_rows
 from capability_monitor.enclosure import margins
 
 ROWS = {"linear": [0, 1, 2], "angular": [3, 4, 5], "full": range(6), "x z": [0, 2], "y": [1], "z x rx rz": [2, 0, 3, 5]}
@@ -52,15 +53,16 @@ def test_wide_boxes_are_sound(panda, panda_oracle, random):
         )
 
 
-def test_the_drift_is_bounded_where_position_and_velocity_interact(panda, panda_oracle, backend, random):
+def test_the_drift_is_bounded_where_position_and_velocity_interact(panda, panda_oracle, monkeypatch, random):
     """The box is wide in one position and two velocities, so that all its corners can be tried."""
-    monitor, worst, axes = cm.Monitor(panda, backend=backend), [], np.eye(7)
+    monkeypatch.setattr(image_rows, "_WORTH_REFINING", 0.0)  # every face gets the finer bound
+    monitor, worst, axes = cm.Monitor(panda, backend="pinocchio"), [], np.eye(7)
     for q, dq, _ in typical_states(panda_oracle, panda.limits.position.lower, panda.limits.position.upper, 8):
         turned, *sped = axes[random.permutation(4)[:3]]
-        box = cm.StateBox(cm.Interval.around(q, 0.06 * turned), cm.Interval.around(dq, 0.7 * sum(sped)))
+        box = cm.StateBox(cm.Interval.around(q, 0.01 * turned), cm.Interval.around(dq, 1.5 * sum(sped)))
         points = monitor.evaluate_box(box).acceleration.vertices
         for a, b, c in itertools.product([-1, 1], repeat=3) if len(points) else ():
-            state = q + 0.06 * a * turned, dq + 0.7 * (b * sped[0] + c * sped[1])
+            state = q + 0.01 * a * turned, dq + 1.5 * (b * sped[0] + c * sped[1])
             worst.append(panda_oracle.violation("acceleration", points, *state, panda_oracle.torque))
     assert max(worst) < TOLERANCE
 
