@@ -37,7 +37,7 @@ def read_recording(path: PathLike, robot: Robot, units: Units = _UNSTATED) -> It
         yield from _bag(path, robot.joint_names, units.topic)
         return
     names, reach = robot.joint_names, robot.limits.position.mag.tolist()
-    for row in read_table(path, names, turning_joints(robot), units, _LONGEST_STEP):
+    for row in read_table(path, names, mechanism_of(robot).turns, units, _LONGEST_STEP):
         position = row.values["position"]
         check_radians(position, reach, names, units)
         present = [j for j, value in enumerate(position) if not math.isnan(value)]
@@ -46,11 +46,6 @@ def read_recording(path: PathLike, robot: Robot, units: Units = _UNSTATED) -> It
             for key in ("position", "velocity", "effort")
         )
         yield JointSample(row.time, [names[j] for j in present], *values)
-
-
-def turning_joints(robot: Robot) -> list[bool]:
-    """Say of each joint whether its position is an angle."""
-    return [joint.kind != "prismatic" for joint in mechanism_of(robot).variables]
 
 
 def check_radians(position: Sequence[float], reach: Sequence[float], names: Sequence[str], units: Units) -> None:

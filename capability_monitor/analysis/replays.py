@@ -93,11 +93,11 @@ def replay_samples(
     )
     statuses, count, time = Counter[str](), 0, 0.0
     for count, time, outcome in _cycles(watch, samples, 1 / settings["rate"], residual):
+        if outcome is None:
+            continue
         radii = [
             getattr(outcome.result, name).ball_radius if isinstance(outcome, Reading) else 0.0 for name in SET_NAMES
         ]
-        if outcome is None:
-            continue
         writer.writerow([f"{time:.6f}", *map(repr, radii), int(outcome.status), watch.misses.misses, CSV_VERSION])
         trace.add([time, *radii, watch.misses.misses])
         progress(f"{time:.0f} s, {count} messages")

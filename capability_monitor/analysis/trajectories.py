@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from capability_monitor.analysis.recordings import check_radians, turning_joints
+from capability_monitor.analysis.recordings import check_radians
 from capability_monitor.analysis.tables import Units, read_table
 from capability_monitor.capabilities.prediction import HUGE
 from capability_monitor.errors import InputError, MissingJointsError, SizeLimitError
-from capability_monitor.model.robot import Robot
+from capability_monitor.model.robot import Robot, mechanism_of
 from capability_monitor.model.text import PathLike, read_yaml
 from capability_monitor.sets.arrays import Array, as_finite, as_floats
 
@@ -98,7 +98,7 @@ def read_trajectory(path: PathLike, robot: Robot, units: Units = _UNSTATED) -> T
     if Path(path).suffix.lower() in (".yaml", ".yml", ".json") or _mentions_points(path):
         return _from_message(read_yaml(path), robot.joint_names)
     rows, reach = [], robot.limits.position.mag.tolist()
-    for row in read_table(path, robot.joint_names, turning_joints(robot), units, _LONGEST_STEP):
+    for row in read_table(path, robot.joint_names, mechanism_of(robot).turns, units, _LONGEST_STEP):
         check_radians(row.values["position"], reach, robot.joint_names, units)
         rows.append(row)
         _check_length(len(rows))

@@ -24,7 +24,7 @@ class MissCounter:
         self._turns = turns
         self.predictions = self.misses = 0
         self.excess = np.zeros((2, len(turns)))  # the most by which a position, and a velocity, was outside
-        self.last_miss, self.last_joint = -math.inf, -1
+        self.last_joint = -1
         self.forget()
 
     @property

@@ -50,7 +50,7 @@ class Intake:
         self._names, self._limits, self._horizon, self._timeout = robot.joint_names, robot.limits, horizon, timeout
         self._position_error = per_joint("The position uncertainty", uncertainty.position, len(self._names))
         self._time_error = uncertainty.time
-        self.turns = np.array([joint.kind != "prismatic" for joint in mechanism_of(robot).variables])
+        self.turns = mechanism_of(robot).turns
         self._layouts: dict[tuple[str, ...], tuple[list[int], list[int]] | None] = {}
         self.restarts = self.accepted = 0
         self._forget()

@@ -7,21 +7,20 @@ import re
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields
-from pathlib import Path
 from typing import Any
 
 from capability_monitor.capabilities.monitor import BACKEND_NAMES, MAX_ACCURACY, MAX_HORIZON, Monitor
 from capability_monitor.capabilities.result import SET_NAMES
 from capability_monitor.enclosure.task import task_axes
 from capability_monitor.errors import InputError, ModelWarning, unknown_name
-from capability_monitor.model.bundled import MODELS, bundled_urdf, preset_path
+from capability_monitor.model.bundled import model_path, preset_path
 from capability_monitor.model.franka import find_franka
 from capability_monitor.model.limits import KINDS
 from capability_monitor.model.rigid import Payload
 from capability_monitor.model.robot import Robot
-from capability_monitor.model.text import PathLike, read_text, read_yaml
+from capability_monitor.model.text import PathLike, read_yaml
 from capability_monitor.model.uncertainty import Uncertainty
-from capability_monitor.model.xml_input import expand_xacro
+from capability_monitor.model.xml_input import read_urdf
 from capability_monitor.sets.interval import Interval
 
 Settings = dict[str, Any]
@@ -212,10 +211,9 @@ def robot_from(settings: Settings, description: str | None = None) -> Robot:
         options["locked"] = {name: float(value) for name, value in _pairs(settings, "locked", "=").items()}
     except ValueError:
         raise InputError(f"locked is {settings['locked']}; write each entry as name=position.") from None
-    text, source = description or "", settings["urdf"]
-    if source:
-        path = bundled_urdf(source) if source in MODELS else Path(source).expanduser()
-        text = expand_xacro(read_text(path), path, _pairs(settings, "xacro_args", ":="))
+    text = description or ""
+    if settings["urdf"]:
+        text = read_urdf(model_path(settings["urdf"]), _pairs(settings, "xacro_args", ":="))
     if settings["franka.arm"]:
         tip, preset = find_franka(text, settings["franka.arm"], settings["franka.hand"])
         found = {**(read_parameters(preset_path(preset)) if preset else {}), "tip": tip}

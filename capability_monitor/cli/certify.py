@@ -40,8 +40,9 @@ def run(options: argparse.Namespace) -> int:
     if options.plot and options.plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"--plot is {options.plot}; give a .png, .svg or .pdf file.")
     units, radii = units_of(options), required_radii(options)
-    robot, settings = load_robot_of(options, lambda robot: read_trajectory(options.trajectory, robot, units))
-    trajectory = read_trajectory(options.trajectory, robot, units)
+    robot, settings, trajectory = load_robot_of(
+        options, lambda robot: read_trajectory(options.trajectory, robot, units)
+    )
     with ProgressLine() as progress:
         model = {"task": settings["task"], "uncertainty": uncertainty_from(settings)}
         certificate = certify(

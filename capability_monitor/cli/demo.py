@@ -55,7 +55,7 @@ def run(options: argparse.Namespace) -> int:
     from capability_monitor.ros.plumbing import ros_running  # noqa: PLC0415
 
     if options.recording:
-        _, settings = load_robot_of(options, lambda robot: next(read_recording(options.recording, robot), None))
+        _, settings, _ = load_robot_of(options, lambda robot: next(read_recording(options.recording, robot), None))
     else:
         _, settings = load_robot(options)
     with ros_running([]) as stop, contextlib.ExitStack() as stack:

@@ -6,7 +6,7 @@ import argparse
 import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from capability_monitor.analysis.columns import TIME_UNITS
 from capability_monitor.analysis.tables import Units
@@ -17,6 +17,8 @@ from capability_monitor.errors import InputError, MissingJointsError, unknown_na
 from capability_monitor.model.bundled import MODELS, preset_path
 from capability_monitor.model.robot import Robot
 from capability_monitor.model.text import parse_yaml_value
+
+Found = TypeVar("Found")
 
 PRESETS = {**{model: model for model in MODELS}, "panda_no_hand": "panda", "fr3_no_hand": "fr3"}  # and their models
 ROBOT_HELP = f"a URDF or xacro file, or one of: {', '.join(PRESETS)}"
@@ -96,14 +98,16 @@ def load_robot(options: argparse.Namespace, default: str = "panda") -> tuple[Rob
     return robot_from(settings), settings
 
 
-def load_robot_of(options: argparse.Namespace, probe: Callable[[Robot], object]) -> tuple[Robot, Settings]:
-    """Like `load_robot`; but if no robot is named, take the bundled one whose joints `probe` finds in its file."""
+def load_robot_of(options: argparse.Namespace, read: Callable[[Robot], Found]) -> tuple[Robot, Settings, Found]:
+    """Like `load_robot`; but if no robot is named, take the bundled one whose joints `read` finds in its file.
+
+    What was read comes back too.
+    """
     errors = []
     for model in MODELS[:1] if options.robot or options.config or options.tip else MODELS:
         robot, settings = load_robot(options, model)
         try:
-            probe(robot)
-            return robot, settings
+            return robot, settings, read(robot)
         except MissingJointsError as error:
             errors.append(error)
     raise errors[0]

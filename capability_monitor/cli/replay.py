@@ -43,7 +43,7 @@ def register(commands: Any) -> None:
 def run(options: argparse.Namespace) -> int:
     """Replay the file. It fails if a required radius does not hold in every cycle, or too many predictions miss."""
     units, required = units_of(options), required_radii(options)
-    robot, settings = load_robot_of(options, lambda robot: next(read_recording(options.file, robot, units), None))
+    robot, settings, _ = load_robot_of(options, lambda robot: next(read_recording(options.file, robot, units), None))
     output = options.output or Path(f"{options.file.resolve().stem}_radii.csv")
     plot = output.with_suffix(".png")
     if options.file.resolve() in (output.resolve(), plot.resolve()) or output == plot:

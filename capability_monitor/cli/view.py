@@ -8,14 +8,12 @@ import importlib.util
 import re
 import sys
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 from capability_monitor.cli.options import add_command
 from capability_monitor.errors import CapabilityError, missing_extra
-from capability_monitor.model.bundled import MODELS, bundled_urdf
-from capability_monitor.model.text import read_text
-from capability_monitor.model.xml_input import expand_xacro
+from capability_monitor.model.bundled import model_path
+from capability_monitor.model.xml_input import read_urdf
 
 _REFRESH = 0.05  # s
 
@@ -75,8 +73,7 @@ def run(options: argparse.Namespace) -> int:
     with ros_running([]) as stop, web_page(options) as page:
         listener = Listener(options.namespace, options.node, options.topic, with_scene=True)
         if options.urdf:
-            path = bundled_urdf(options.urdf) if options.urdf in MODELS else Path(options.urdf)
-            page.load_arm(expand_xacro(read_text(path), path, {}))
+            page.load_arm(read_urdf(model_path(options.urdf), {}))
         while not stop.wait(_REFRESH):
             listener.poll()
             page.update(listener)

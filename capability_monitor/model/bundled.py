@@ -17,6 +17,11 @@ def bundled_urdf(name: str) -> Path:
     return _PACKAGE / "data" / f"{name}.urdf"
 
 
+def model_path(name: str) -> Path:
+    """Return a description's file, from its path or from the name of a bundled model."""
+    return bundled_urdf(name) if name in MODELS else Path(name)
+
+
 def config_folder() -> Path:
     """Return the folder of the presets: `config/` in a checkout, or the one in the installation's share folder."""
     installed = (parent / "share" / "capability_monitor" / "config" for parent in _PACKAGE.parents)

@@ -43,6 +43,11 @@ class Mechanism:
         return np.array([joint.kind == "prismatic" for joint in self.joints])
 
     @cached_property
+    def turns(self) -> Array:
+        """Which of the n variables are angles."""
+        return np.array([joint.kind != "prismatic" for joint in self.variables])
+
+    @cached_property
     def carries(self) -> Array:
         """carries[i, j] says whether joint j is joint i, or lies below it."""
         carries = np.eye(len(self.joints), dtype=bool)

@@ -6,7 +6,6 @@ import copy
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,9 +14,9 @@ from capability_monitor.errors import InputError, ModelWarning
 from capability_monitor.model.limits import LimitLike, Limits, gather_limits, per_joint
 from capability_monitor.model.mechanism import Mechanism, only_tip, reduce_tree
 from capability_monitor.model.rigid import Payload, payload_body, pose
-from capability_monitor.model.text import PathLike, read_text
+from capability_monitor.model.text import PathLike
 from capability_monitor.model.urdf import Description, parse_urdf
-from capability_monitor.model.xml_input import expand_xacro
+from capability_monitor.model.xml_input import read_urdf
 from capability_monitor.sets.arrays import Array, ArrayLike, as_finite
 from capability_monitor.sets.interval import Interval
 
@@ -99,7 +98,7 @@ class Robot:
         cls, path: PathLike, tip: str | None = None, *, xacro_args: Mapping[str, str] | None = None, **options: Any
     ) -> Robot:
         """Build a robot from a URDF or xacro file. The options are those of the constructor."""
-        return cls(expand_xacro(read_text(path), Path(path).expanduser(), dict(xacro_args or {})), tip, **options)
+        return cls(read_urdf(path, xacro_args or {}), tip, **options)
 
     @property
     def joint_names(self) -> list[str]:

@@ -5,12 +5,13 @@ from __future__ import annotations
 import re
 import subprocess
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
 from capability_monitor.errors import InputError, SizeLimitError
-from capability_monitor.model.text import MAX_BYTES
+from capability_monitor.model.text import MAX_BYTES, PathLike, read_text
 
 MAX_DEPTH = 64
 MAX_ELEMENTS = 200_000
@@ -64,8 +65,9 @@ def _without_declaration(text: str) -> str:
     return re.sub(r"\A[\s\ufeff]*<\?xml\s[^>]*\?>", "", text.lstrip("\ufeff"))
 
 
-def expand_xacro(text: str, path: Path, arguments: dict[str, str]) -> str:
-    """Return the URDF that a file's text stands for: the text itself, unless it uses xacro."""
+def read_urdf(file: PathLike, arguments: Mapping[str, str]) -> str:
+    """Return the URDF that a file stands for: its text, unless that uses xacro."""
+    text, path = read_text(file), Path(file).expanduser()
     if not any(
         element.tag.startswith("xacro:") or any("${" in value for value in element.attrib.values())
         for element in parse_xml(text).iter()

@@ -42,7 +42,7 @@ class Markers:
     """Publishes `~/markers`. The work comes in small steps, which the node takes between its cycles."""
 
     def __init__(self, node: Node) -> None:
-        self._node, self._publisher = node, quiet_publisher(node, MarkerArray, "~/markers", NEWEST)
+        self._publisher = quiet_publisher(node, MarkerArray, "~/markers", NEWEST)
         self._markers = {(name, part): _blank(name, part) for name in COLORS for part in _PARTS}
         self._steps: Iterator[None] = iter(())
         self._due, self._frame = 0.0, ""

@@ -100,7 +100,7 @@ class Inbox(Gate):
 
 
 class QuietLog:
-    """Logs each distinct text at most once in 30 s, and never more than a few in a second."""
+    """Logs each distinct text at most once in 30 s, and at most 15 texts in that time."""
 
     def __init__(self, node: Node) -> None:
         self._logger, self._said = node.get_logger(), dict[str, float]()
