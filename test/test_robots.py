@@ -188,6 +188,12 @@ def test_presets_give_every_set(preset):
     assert not result.joint_acceleration.is_empty
 
 
+def test_a_moveit_file_wins_over_a_recognised_frankas_limits(panda, tmp_path):
+    (tmp_path / "limits.yaml").write_text("joint_limits: {panda_joint1: {max_acceleration: 3}}")
+    settings = checked_settings({"franka.arm": "auto", "joint_limits": str(tmp_path / "limits.yaml")})
+    assert robot_from(settings, panda.urdf).limits.acceleration.upper.tolist() == [3, 7.5, 10, 12.5, 15, 20, 20]
+
+
 @pytest.mark.parametrize(
     ("model", "name", "hand", "tip", "limit"),
     [

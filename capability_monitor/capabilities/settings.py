@@ -9,15 +9,17 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
+import numpy as np
+
 from capability_monitor.capabilities.monitor import BACKEND_NAMES, MAX_ACCURACY, MAX_HORIZON, Monitor
 from capability_monitor.capabilities.result import SET_NAMES
 from capability_monitor.enclosure.task import task_axes
 from capability_monitor.errors import InputError, ModelWarning, unknown_name
 from capability_monitor.model.bundled import model_path, preset_path
 from capability_monitor.model.franka import find_franka
-from capability_monitor.model.limits import KINDS
+from capability_monitor.model.limits import KINDS, per_joint
 from capability_monitor.model.rigid import Payload
-from capability_monitor.model.robot import Robot
+from capability_monitor.model.robot import Robot, with_limit
 from capability_monitor.model.text import PathLike, read_yaml
 from capability_monitor.model.uncertainty import Uncertainty
 from capability_monitor.model.xml_input import read_urdf
@@ -34,7 +36,6 @@ _FORMS = {
     "numbers": "a number, or a list of numbers",
 }
 _MAX_ENTRIES = 1000
-_FROM_FRANKA = ("tip", "acceleration_limit", "torque_rate_limit")
 
 
 @dataclass(frozen=True)
@@ -214,13 +215,25 @@ def robot_from(settings: Settings, description: str | None = None) -> Robot:
     text = description or ""
     if settings["urdf"]:
         text = read_urdf(model_path(settings["urdf"]), _pairs(settings, "xacro_args", ":="))
+    preset = None
     if settings["franka.arm"]:
         tip, preset = find_franka(text, settings["franka.arm"], settings["franka.hand"])
-        found = {**(read_parameters(preset_path(preset)) if preset else {}), "tip": tip}
-        options.update({name: found.get(name) for name in _FROM_FRANKA if options[name] is None})
+        options["tip"] = options["tip"] or tip
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ModelWarning)
-        return Robot(text, payload=_payload_from(settings), **options)
+        robot = Robot(text, payload=_payload_from(settings), **options)
+    return _with_makers_limits(robot, read_parameters(preset_path(preset))) if preset else robot
+
+
+def _with_makers_limits(robot: Robot, preset: Mapping[str, Any]) -> Robot:
+    """Fill in only what nobody stated, so that a stricter limit from a MoveIt file stands."""
+    for kind in ("acceleration", "torque_rate"):
+        stated = getattr(robot.limits, kind)
+        if (missing := np.isinf(stated.mag)).any():
+            makers = per_joint(f"{kind}_limit", preset[f"{kind}_limit"], len(stated))
+            ends = np.where(missing, [-makers, makers], [stated.lower, stated.upper])
+            robot = with_limit(robot, kind, Interval(*ends))
+    return robot
 
 
 def uncertainty_from(settings: Settings) -> Uncertainty:
