@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import math
 
-from capability_monitor.capabilities.solvers import FAR, Program, maximize, set_rows
 from capability_monitor.enclosure.encloser import Enclosure
-from capability_monitor.enclosure.lanes import (
+from capability_monitor.kernels.lanes import (
     apply,
     assign,
     greater,
@@ -19,6 +18,7 @@ from capability_monitor.enclosure.lanes import (
     load_along,
     splat,
 )
+from capability_monitor.kernels.solvers import FAR, Program, maximize, set_rows
 from capability_monitor.sets.arrays import Array
 
 _SLACK = 1 + 1e-6  # outweighs rounding, and the clearance that the simplex method keeps

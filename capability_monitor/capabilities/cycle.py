@@ -10,8 +10,6 @@ import numpy as np
 from capability_monitor.capabilities.ceilings import acceleration_ceiling, torque_ceiling, velocity_ceiling
 from capability_monitor.capabilities.image_rows import Witnesses, allocate_witnesses, fill_image_rows
 from capability_monitor.capabilities.prediction import Motion, bound_acceleration, fill_velocity_reach, sweep
-from capability_monitor.capabilities.solvers import FAR, Program, allocate_program, maximize, set_rows
-from capability_monitor.capabilities.surface import MAX_FACES
 from capability_monitor.capabilities.torque_rows import (
     ForceWork,
     allocate_force,
@@ -21,7 +19,9 @@ from capability_monitor.capabilities.torque_rows import (
 )
 from capability_monitor.capabilities.wide_rows import WideWork, allocate_wide, fill_inverse_rows, fill_zonotope_rows
 from capability_monitor.enclosure.encloser import Enclosure
-from capability_monitor.enclosure.lanes import compiled_as, kernel
+from capability_monitor.kernels.lanes import compiled_as, kernel
+from capability_monitor.kernels.solvers import FAR, Program, allocate_program, maximize, set_rows
+from capability_monitor.kernels.surface import MAX_FACES
 from capability_monitor.sets.arrays import Array
 
 VELOCITY, FORCE, ACCELERATION, JOINT_ACCELERATION = range(4)

@@ -14,21 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from capability_monitor.capabilities.solvers import Program, maximize
-from capability_monitor.capabilities.surface import (
-    MAX_POINTS,
-    Surface,
-    add_vertex,
-    allocate_surface,
-    next_face,
-    normal_of,
-    point_at,
-    start_surface,
-)
 from capability_monitor.enclosure.corners import aligned_zeros
 from capability_monitor.enclosure.encloser import Enclosure
 from capability_monitor.enclosure.forms import allowed_for_tilt, least_change
-from capability_monitor.enclosure.lanes import (
+from capability_monitor.kernels.lanes import (
     Vector,
     add,
     add_scaled,
@@ -46,6 +35,17 @@ from capability_monitor.enclosure.lanes import (
     splat,
     store,
     subtract,
+)
+from capability_monitor.kernels.solvers import Program, maximize
+from capability_monitor.kernels.surface import (
+    MAX_POINTS,
+    Surface,
+    add_vertex,
+    allocate_surface,
+    next_face,
+    normal_of,
+    point_at,
+    start_surface,
 )
 from capability_monitor.sets.arrays import Array
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from capability_monitor.capabilities.solvers import invert
 from capability_monitor.enclosure.encloser import Enclosure
-from capability_monitor.enclosure.lanes import apply, greater, greatest, inner, kernel, least, lesser, load
+from capability_monitor.kernels.lanes import apply, greater, greatest, inner, kernel, least, lesser, load
+from capability_monitor.kernels.solvers import invert
 from capability_monitor.model.limits import KINDS, Limits, per_joint
 from capability_monitor.model.uncertainty import Uncertainty
 from capability_monitor.sets.arrays import EPSILON, Array

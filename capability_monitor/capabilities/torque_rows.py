@@ -7,10 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from capability_monitor.capabilities.solvers import FAR
 from capability_monitor.enclosure.corners import aligned_zeros
 from capability_monitor.enclosure.encloser import Enclosure
-from capability_monitor.enclosure.lanes import (
+from capability_monitor.kernels.lanes import (
     Lanes,
     add_scaled,
     assign,
@@ -25,6 +24,7 @@ from capability_monitor.enclosure.lanes import (
     splat,
     store,
 )
+from capability_monitor.kernels.solvers import FAR
 from capability_monitor.sets.arrays import Array
 
 # The bound on |q̈| may be cut below the acceleration limits, since M's doubt times that bound is lost from the

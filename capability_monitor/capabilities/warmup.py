@@ -42,7 +42,7 @@ def is_loaded() -> bool:
 
 def load_kernels() -> None:
     """Build the machine code, or read it from the cache. It is the same for every robot."""
-    from capability_monitor.enclosure.jit import cache_receipt  # noqa: PLC0415 - the other back end needs no numba
+    from capability_monitor.kernels.jit import cache_receipt  # noqa: PLC0415 - the other back end needs no numba
 
     if not is_loaded():
         evaluator = Evaluator(Robot(_PENDULUM), Uncertainty(), 0.0, ["rx"], SET_NAMES, "compiled")
@@ -88,7 +88,7 @@ def when_loaded(then: Callable[[], None], failed: Callable[[Exception], None]) -
 
 def _is_cached() -> bool:
     try:
-        from capability_monitor.enclosure.jit import cache_receipt  # noqa: PLC0415
+        from capability_monitor.kernels.jit import cache_receipt  # noqa: PLC0415
     except ImportError:  # the thread reports it
         return False
     return not _one_builder.locked() and (receipt := cache_receipt()) is not None and receipt.exists()
@@ -96,7 +96,7 @@ def _is_cached() -> bool:
 
 def _fill_cache() -> None:
     """Compile in another process, since a compiler in this one would hold the interpreter for most of a minute."""
-    from capability_monitor.enclosure.jit import cache_receipt  # noqa: PLC0415
+    from capability_monitor.kernels.jit import cache_receipt  # noqa: PLC0415
 
     receipt = cache_receipt()
     if receipt is None or receipt.exists() or _leaving.is_set():

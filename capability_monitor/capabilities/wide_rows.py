@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from capability_monitor.capabilities.solvers import invert
 from capability_monitor.enclosure.encloser import Enclosure
 from capability_monitor.enclosure.forms import least_change
-from capability_monitor.enclosure.lanes import (
+from capability_monitor.kernels.lanes import (
     add_scaled,
     apply,
     assign,
@@ -22,6 +21,7 @@ from capability_monitor.enclosure.lanes import (
     load_along,
     splat,
 )
+from capability_monitor.kernels.solvers import invert
 from capability_monitor.sets.arrays import Array
 
 _IN_FACET = 1e-9  # a column this near to a facet's plane counts as in it, which can only move the facet in

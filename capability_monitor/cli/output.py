@@ -19,7 +19,7 @@ class ProgressLine:
         self._is_live, self._next, self._is_shown = sys.stderr.isatty(), time.monotonic() + 1.0, False
 
     def __enter__(self) -> ProgressLine:
-        from capability_monitor.enclosure.jit import cache_receipt  # noqa: PLC0415 - importing numba takes a moment
+        from capability_monitor.kernels.jit import cache_receipt  # noqa: PLC0415 - importing numba takes a moment
 
         if not (receipt := cache_receipt()) or not receipt.exists():
             print("Compiling the fast back end. This happens once, and takes about a minute.", file=sys.stderr)

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from capability_monitor.enclosure.corners import Corners, aligned_zeros, allocate_corners, in_blocks, plain
-from capability_monitor.enclosure.lanes import (
+from capability_monitor.kernels.lanes import (
     WIDTH,
     Vector,
     add,
@@ -70,7 +70,7 @@ class CompiledBackend:
         rotors: Array,
     ) -> None:
         """Take either one set of bodies for all rows of signs, or one for each row."""
-        from capability_monitor.enclosure.jit import compiled  # noqa: PLC0415 - the other back end needs no numba
+        from capability_monitor.kernels.jit import compiled  # noqa: PLC0415 - the other back end needs no numba
 
         n = len(mechanism.joints)
         bodies = np.zeros((len(loads), n, 10))

@@ -18,10 +18,10 @@ from capability_monitor.enclosure.corners import (
     plain,
 )
 from capability_monitor.enclosure.forms import Spread, allocate_spread, fill_spread, swing_range
-from capability_monitor.enclosure.lanes import Function, kernel, load, store
 from capability_monitor.enclosure.margins import Margins, Shape, allocate_margins, fill_margins
 from capability_monitor.enclosure.pinocchio_backend import PinocchioBackend
 from capability_monitor.errors import unknown_name
+from capability_monitor.kernels.lanes import Function, kernel, load, store
 from capability_monitor.model.limits import per_joint
 from capability_monitor.model.mechanism import Mechanism
 from capability_monitor.model.rigid import Body
@@ -48,7 +48,7 @@ def for_backend(function: Function, backend: str) -> Function:
     """Return a kernel as this back end runs it."""
     if backend == "pinocchio":
         return function
-    from capability_monitor.enclosure.jit import compiled  # noqa: PLC0415 - the other back end needs no numba
+    from capability_monitor.kernels.jit import compiled  # noqa: PLC0415 - the other back end needs no numba
 
     return compiled(function)
 

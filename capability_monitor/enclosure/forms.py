@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from capability_monitor.enclosure.corners import aligned_zeros, corner_signs, in_blocks
-from capability_monitor.enclosure.lanes import greater, greatest, kernel, least, lesser, load, load_along, splat, store
+from capability_monitor.kernels.lanes import greater, greatest, kernel, least, lesser, load, load_along, splat, store
 from capability_monitor.sets.arrays import Array
 
 _MAX_VARIED = 7  # joints past these are bounded term by term, in the residual

@@ -13,7 +13,7 @@ import numpy as np
 
 from capability_monitor.enclosure.bounds import Bounds
 from capability_monitor.enclosure.corners import Corners
-from capability_monitor.enclosure.lanes import add_scaled, assign, greater, greatest, inner, kernel, load, splat, total
+from capability_monitor.kernels.lanes import add_scaled, assign, greater, greatest, inner, kernel, load, splat, total
 from capability_monitor.sets.arrays import Array
 
 

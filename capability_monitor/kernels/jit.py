@@ -23,7 +23,7 @@ from numba.core import cgutils, types
 from numba.core.typing import templates
 from numba.extending import lower_builtin, models, overload, register_model, type_callable
 
-from capability_monitor.enclosure import lanes
+from capability_monitor.kernels import lanes
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
 _VECTOR = ir.VectorType(ir.DoubleType(), lanes.WIDTH)

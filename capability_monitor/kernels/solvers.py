@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from capability_monitor.enclosure.lanes import add_scaled, apply, assign, compiled_as, inner, kernel
+from capability_monitor.kernels.lanes import add_scaled, apply, assign, compiled_as, inner, kernel
 from capability_monitor.sets.arrays import Array
 
 FAR = 1e5  # no search looks farther than this from the origin, in SI units

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from capability_monitor.enclosure.lanes import Vector, add, compiled_as, cross, dot, kernel, scale, subtract
+from capability_monitor.kernels.lanes import Vector, add, compiled_as, cross, dot, kernel, scale, subtract
 from capability_monitor.sets.arrays import Array
 
 MAX_POINTS = 128

@@ -1,0 +1,1 @@
+"""Compiling, SIMD lanes, and the small linear program and hull that run on them. Nothing here knows a robot."""
