@@ -87,3 +87,18 @@ class Capabilities:
     """For each set, an upper bound on the ball radius that any method could guarantee over this box."""
     limiting_joint: Mapping[str, str]
     """For `force` and `joint_acceleration`, the joint whose limit is nearest."""
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """A set, with the time for which it holds: from `stamp` to `stamp + valid_for`, in seconds on the ROS clock."""
+
+    polytope: Polytope
+    stamp: float
+    valid_for: float
+    status: Status = Status.OK
+
+    def usable_at(self, time: float) -> bool:
+        """Say whether the set holds at this time, and has a point in it."""
+        in_time = self.stamp <= time <= self.stamp + self.valid_for
+        return in_time and self.status < Status.EMPTY and not self.polytope.is_empty

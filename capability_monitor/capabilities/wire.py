@@ -3,32 +3,16 @@
 from __future__ import annotations
 
 import array
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from capability_monitor.capabilities.result import Status
+from capability_monitor.capabilities.result import Constraints, Status
 from capability_monitor.errors import InputError
 from capability_monitor.sets.polytope import Polytope
 
 FORMAT_VERSION = 1
 HEADER = ("version", "stamp", "valid_for", "status", "ball_radius", "cube_radius")
-
-
-@dataclass(frozen=True)
-class Constraints:
-    """A set, with the time for which it holds: from `stamp` to `stamp + valid_for`, in seconds on the ROS clock."""
-
-    polytope: Polytope
-    stamp: float
-    valid_for: float
-    status: Status = Status.OK
-
-    def usable_at(self, time: float) -> bool:
-        """Say whether the set holds at this time, and has a point in it."""
-        in_time = self.stamp <= time <= self.stamp + self.valid_for
-        return in_time and self.status < Status.EMPTY and not self.polytope.is_empty
 
 
 def encode_data(polytope: Polytope, stamp: float, valid_for: float, status: int) -> array.array[float]:

@@ -9,9 +9,8 @@ import time
 from collections import Counter, deque
 from collections.abc import Mapping
 
-from capability_monitor.capabilities.result import SET_NAMES, Status, status_text
+from capability_monitor.capabilities.result import SET_NAMES, Constraints, Status, status_text
 from capability_monitor.capabilities.settings import Settings
-from capability_monitor.capabilities.wire import Constraints
 from capability_monitor.cli.options import unit_of
 from capability_monitor.cli.output import report, table
 from capability_monitor.model.text import printable

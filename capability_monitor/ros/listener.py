@@ -11,8 +11,8 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, String
 from visualization_msgs.msg import MarkerArray
 
-from capability_monitor.capabilities.result import SET_NAMES
-from capability_monitor.capabilities.wire import Constraints, decode_constraints
+from capability_monitor.capabilities.result import SET_NAMES, Constraints
+from capability_monitor.capabilities.wire import decode_constraints
 from capability_monitor.ros.plumbing import LATCHED, Inbox, best_effort
 
 

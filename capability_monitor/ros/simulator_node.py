@@ -15,7 +15,7 @@ from std_msgs.msg import Float64MultiArray, String
 
 from capability_monitor.analysis.recordings import JointSample, read_recording
 from capability_monitor.capabilities.settings import MODEL_SETTINGS, SETTINGS, Setting, checked_settings, robot_from
-from capability_monitor.capabilities.simulation import PERIOD, SimulatedArm
+from capability_monitor.control.simulation import PERIOD, SimulatedArm
 from capability_monitor.errors import InputError
 from capability_monitor.model.urdf import MOVABLE, parse_urdf
 from capability_monitor.ros.parameters import NODE_OPTIONS, declare_settings

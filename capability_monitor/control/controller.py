@@ -8,7 +8,7 @@ import numpy as np
 
 from capability_monitor.capabilities.evaluator import missing_for_dynamics
 from capability_monitor.capabilities.prediction import velocity_limits_at
-from capability_monitor.capabilities.wire import Constraints
+from capability_monitor.capabilities.result import Constraints
 from capability_monitor.enclosure.task import TaskLike, task_axes, task_matrix
 from capability_monitor.errors import CapabilityError, InputError
 from capability_monitor.model.dynamics import Dynamics
