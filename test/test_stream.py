@@ -9,17 +9,16 @@ from checks import chain
 from oracle import START
 
 import capability_monitor as cm
-from capability_monitor.capabilities.intake import Fault
-from capability_monitor.capabilities.settings import checked_settings
-from capability_monitor.capabilities.watch import Watch
+from capability_monitor.capabilities.settings import checked_settings, watch_from
 from capability_monitor.capabilities.wire import encode_data
+from capability_monitor.stream.intake import Fault
 
 Status = cm.Status
 HOLDING = np.array([0.0, -4.0, -0.6, 22.0, 0.6, 2.3, 0.0])
 
 
 def watch_of(robot, **settings):
-    return Watch(robot, checked_settings({"backend": "compiled", **settings}))
+    return watch_from(checked_settings({"backend": "compiled", **settings}), robot)
 
 
 def feed(watch, time, position, velocity=(), effort=(), stamp=None):

@@ -14,10 +14,8 @@ import numpy as np
 
 from capability_monitor.analysis.recordings import JointSample, read_recording
 from capability_monitor.analysis.workers import Progress
-from capability_monitor.capabilities.intake import Fault
 from capability_monitor.capabilities.result import SET_NAMES, Status, status_text
-from capability_monitor.capabilities.settings import Settings, checked_settings
-from capability_monitor.capabilities.watch import Reading, Watch
+from capability_monitor.capabilities.settings import Settings, checked_settings, watch_from
 from capability_monitor.enclosure.task import TaskLike, task_matrix
 from capability_monitor.errors import InputError
 from capability_monitor.model.dynamics import Dynamics
@@ -26,6 +24,8 @@ from capability_monitor.model.robot import Robot
 from capability_monitor.model.text import PathLike
 from capability_monitor.model.uncertainty import Uncertainty
 from capability_monitor.sets.arrays import Array
+from capability_monitor.stream.intake import Fault
+from capability_monitor.stream.watch import Reading, Watch
 
 CSV_VERSION = 1
 _WORST = 3  # moments reported for each set, from different seconds
@@ -84,7 +84,7 @@ def replay_samples(
     robot: Robot, settings: Settings, samples: Iterable[JointSample], table: TextIO, progress: Progress
 ) -> Replay:
     """Evaluate at the settings' rate, check every sample against the boxes, and write a CSV row for each cycle."""
-    watch, writer = Watch(robot, {**settings, "backend": "compiled"}), csv.writer(table, lineterminator="\n")
+    watch, writer = watch_from({**settings, "backend": "compiled"}, robot), csv.writer(table, lineterminator="\n")
     writer.writerow(["time", *(f"{name}_radius" for name in SET_NAMES), "status", "misses", "format_version"])
     worst, trace, residual = (
         {name: dict[int, tuple[float, float, Reading]]() for name in settings["sets"]},

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from capability_monitor.capabilities.monitor import Monitor
+from capability_monitor.capabilities.monitor import Monitor, like
 from capability_monitor.capabilities.result import SET_NAMES, UNITS
-from capability_monitor.capabilities.settings import Settings, monitor_from
-from capability_monitor.model.robot import Robot, unlimited, with_limit
+from capability_monitor.model.robot import unlimited, with_limit
 from capability_monitor.sets.arrays import Array
 from capability_monitor.sets.interval import Interval
 
@@ -17,17 +16,18 @@ _RUN_UP = 0.2  # the example limit reaches full speed in this time, about as a P
 class AccelerationAdvice:
     """Compares a monitor's radii with those under an example acceleration limit."""
 
-    def __init__(self, robot: Robot, settings: Settings) -> None:
+    def __init__(self, monitor: Monitor) -> None:
+        self._monitor, robot = monitor, monitor.robot
         self._joints, stated = unlimited(robot, "acceleration"), robot.limits.acceleration.mag
         if self._joints:
             example = np.where(np.isinf(stated), robot.limits.velocity.mag / _RUN_UP, stated)
-            self._example = monitor_from(settings, with_limit(robot, "acceleration", Interval(-example, example)))
+            self._example = like(monitor, with_limit(robot, "acceleration", Interval(-example, example)))
 
-    def text(self, monitor: Monitor, position: Array, velocity: Array | Interval, effort: Array | None) -> str:
+    def text(self, position: Array, velocity: Array | Interval, effort: Array | None) -> str:
         """Return the advice at one state, or "" when every joint has its limit."""
         if not self._joints:
             return ""
-        now, then = (each.evaluate(position, velocity, effort) for each in (monitor, self._example))
+        now, then = (each.evaluate(position, velocity, effort) for each in (self._monitor, self._example))
         changes = [
             f"{name} from {getattr(now, name).ball_radius:.3g} to {getattr(then, name).ball_radius:.3g} {UNITS[name]}"
             for name in SET_NAMES[:3]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -68,7 +68,7 @@ class Monitor:
         self._robot, self._horizon, self._axes = robot, _checked_time("horizon", horizon), task_axes(task)
         self._uncertainty, self._accuracy = uncertainty or Uncertainty(), int(accuracy)
         self._shape, self._lock = (len(robot.joint_names),), threading.Lock()
-        self._evaluator = self._build("pinocchio")
+        self._backend, self._evaluator = backend, self._build("pinocchio")
         if backend == "compiled":
             warmup.load_kernels()
             self._move_to_compiled()
@@ -165,6 +165,17 @@ class Monitor:
         with self._lock:
             warmup.check_agreement(self._evaluator, compiled)
             self._evaluator = compiled
+
+
+def absent_sets(monitor: Monitor) -> Mapping[str, str]:
+    """Return the sets that this monitor never has, each with the reason."""
+    return monitor._evaluator.absent
+
+
+def like(monitor: Monitor, robot: Robot) -> Monitor:
+    """Return a monitor with the same options for another robot."""
+    options = {"uncertainty": monitor.uncertainty, "task": monitor.task, "accuracy": monitor._accuracy}
+    return Monitor(robot, monitor.horizon, backend=monitor._backend, sets=monitor._sets, **options)  # type: ignore[arg-type]
 
 
 def _checked_time(name: str, seconds: float) -> float:

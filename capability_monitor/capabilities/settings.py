@@ -24,6 +24,7 @@ from capability_monitor.model.text import PathLike, read_yaml
 from capability_monitor.model.uncertainty import Uncertainty
 from capability_monitor.model.xml_input import read_urdf
 from capability_monitor.sets.interval import Interval
+from capability_monitor.stream.watch import Watch
 
 Settings = dict[str, Any]
 
@@ -245,6 +246,13 @@ def monitor_from(settings: Settings, robot: Robot) -> Monitor:
     """Return the monitor."""
     options = {name: settings[name] for name in ("horizon", "backend", "task", "sets", "accuracy")}
     return Monitor(robot, uncertainty=uncertainty_from(settings), **options)
+
+
+def watch_from(settings: Settings, robot: Robot) -> Watch:
+    """Return the monitor on a stream of joint states."""
+    return Watch(
+        monitor_from(settings, robot), input_timeout=settings["input_timeout"], use_effort=settings["use_effort"]
+    )
 
 
 def _payload_from(settings: Settings) -> Payload:

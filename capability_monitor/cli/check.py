@@ -96,7 +96,7 @@ def _radii(robot: Robot, settings: Settings, pose: Any, facts: dict[str, Any]) -
     effort = Dynamics(robot).bias(pose, rest) if settings["use_effort"] and not missing_for_dynamics(robot) else None
     result = monitor.evaluate(pose, rest, effort)
     facts["radii"], facts["empty"] = {name: getattr(result, name).ball_radius for name in SET_NAMES}, result.reasons
-    facts["advice"] = AccelerationAdvice(robot, settings).text(monitor, pose, rest, effort)
+    facts["advice"] = AccelerationAdvice(monitor).text(pose, rest, effort)
     rows = [
         (
             name,

@@ -13,7 +13,6 @@ from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, String
 
-from capability_monitor.capabilities.intake import Intake, Sample
 from capability_monitor.capabilities.result import Constraints
 from capability_monitor.capabilities.settings import MODEL_SETTINGS, SETTINGS, Setting, checked_settings, robot_from
 from capability_monitor.capabilities.wire import decode_constraints
@@ -34,6 +33,7 @@ from capability_monitor.ros.plumbing import (
     take_joint_states,
 )
 from capability_monitor.sets.arrays import Array
+from capability_monitor.stream.intake import Intake, Sample
 
 OWN_SETTINGS = {
     setting.name: setting

@@ -10,11 +10,11 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
-from capability_monitor.capabilities.intake import Fault
 from capability_monitor.capabilities.result import SET_NAMES, Status, status_text
-from capability_monitor.capabilities.watch import Reading, Watch
 from capability_monitor.ros.model_source import ModelSource
 from capability_monitor.ros.plumbing import quiet_publisher
+from capability_monitor.stream.intake import Fault
+from capability_monitor.stream.watch import Reading, Watch
 
 _WORRIES = {
     Status.OUTSIDE_LIMITS: "the measured state is outside a position or velocity limit",
@@ -80,7 +80,7 @@ class Diagnostics:
             values[f"{name} radius ceiling"] = f"{result.radius_ceiling[name]:.4g}"
         values.update({f"{name} is limited by": joint for name, joint in result.limiting_joint.items()})
         values.update({f"{name} is empty because": reason for name, reason in result.reasons.items()})
-        if advice := self._source.advice.text(watch.monitor, sample.position, sample.velocity, None):
+        if advice := self._source.advice.text(sample.position, sample.velocity, None):
             values["advice"] = advice
         return values
 

@@ -15,10 +15,10 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from capability_monitor.capabilities.result import SET_NAMES
 from capability_monitor.capabilities.settings import Settings
-from capability_monitor.capabilities.watch import Reading, Watch
 from capability_monitor.ros.plumbing import NEWEST, quiet_publisher
 from capability_monitor.ros.shapes import Shape, shape_of
 from capability_monitor.sets.arrays import Array
+from capability_monitor.stream.watch import Reading, Watch
 
 COLORS = {
     "velocity": (0.0, 0.45, 0.7),

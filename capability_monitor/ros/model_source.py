@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from capability_monitor.capabilities.advice import AccelerationAdvice
-from capability_monitor.capabilities.settings import Settings, checked_settings, robot_from
-from capability_monitor.capabilities.watch import Watch
+from capability_monitor.capabilities.settings import Settings, checked_settings, robot_from, watch_from
 from capability_monitor.errors import CapabilityError
 from capability_monitor.model.robot import Robot
+from capability_monitor.stream.watch import Watch
 
 _DISPLAY_ONLY = ("rate", "markers.")
 
@@ -67,4 +67,5 @@ class ModelSource:
         self._load(settings, robot_from(from_text, current))
 
     def _load(self, settings: Settings, robot: Robot) -> None:
-        self.watch, self.advice, self.settings = Watch(robot, settings), AccelerationAdvice(robot, settings), settings
+        watch = watch_from(settings, robot)
+        self.watch, self.advice, self.settings = watch, AccelerationAdvice(watch.monitor), settings

@@ -16,10 +16,8 @@ from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 
-from capability_monitor.capabilities.intake import Fault
 from capability_monitor.capabilities.result import Status
 from capability_monitor.capabilities.settings import ROS_OWN, SETTINGS
-from capability_monitor.capabilities.watch import Reading, Watch
 from capability_monitor.errors import CapabilityError
 from capability_monitor.model.text import printable
 from capability_monitor.ros.diagnostics import Diagnostics
@@ -37,6 +35,8 @@ from capability_monitor.ros.plumbing import (
     spinning,
     take_joint_states,
 )
+from capability_monitor.stream.intake import Fault
+from capability_monitor.stream.watch import Reading, Watch
 
 _QUEUE = 64  # messages kept between two cycles: all are checked against the open boxes, and the newest is evaluated
 _FAST_INPUT = 0.0025  # for samples that come this often, the next tick is soon enough (s)

@@ -20,9 +20,9 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 
-from capability_monitor.capabilities.intake import Intake
 from capability_monitor.errors import CapabilityError
 from capability_monitor.model.text import printable
+from capability_monitor.stream.intake import Intake
 
 NEWEST = QoSProfile(depth=1)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)

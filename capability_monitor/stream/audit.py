@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from capability_monitor.capabilities.intake import Sample, nearest_turn
 from capability_monitor.capabilities.result import StateBox
 from capability_monitor.model.dynamics import Dynamics
 from capability_monitor.model.robot import Robot
 from capability_monitor.sets.arrays import Array
 from capability_monitor.sets.interval import as_interval
+from capability_monitor.stream.intake import Sample, nearest_turn
 
 _MAX_OPEN = 4096
 _ROUNDING = 1e-12  # of a box's centre and width

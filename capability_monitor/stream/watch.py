@@ -4,13 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from capability_monitor.capabilities.audit import EffortCheck, MissCounter
-from capability_monitor.capabilities.evaluator import missing_for_dynamics
-from capability_monitor.capabilities.intake import Fault, Intake, Sample
-from capability_monitor.capabilities.result import SET_NAMES, Capabilities, Status
-from capability_monitor.capabilities.settings import Settings, monitor_from
+from capability_monitor.capabilities.monitor import Monitor, absent_sets
+from capability_monitor.capabilities.result import Capabilities, Status
 from capability_monitor.model.dynamics import Dynamics
-from capability_monitor.model.robot import Robot
+from capability_monitor.stream.audit import EffortCheck, MissCounter
+from capability_monitor.stream.intake import Fault, Intake, Sample
 
 _MISS_MEMORY = 1.0  # how long a missed prediction shows in the status (s)
 
@@ -27,13 +25,12 @@ class Reading:
 class Watch:
     """Put messages into `intake`, and call `step` for each cycle."""
 
-    def __init__(self, robot: Robot, settings: Settings) -> None:
-        self.robot, self.monitor, self.dynamics = robot, monitor_from(settings, robot), Dynamics(robot)
-        self.intake = Intake(robot, self.monitor.uncertainty, self.monitor.horizon, settings["input_timeout"])
+    def __init__(self, monitor: Monitor, *, input_timeout: float, use_effort: bool) -> None:
+        self.monitor, self.robot, self.dynamics = monitor, monitor.robot, Dynamics(monitor.robot)
+        self.intake = Intake(self.robot, monitor.uncertainty, monitor.horizon, input_timeout)
         self.misses, self._restarts = MissCounter(self.intake.turns), 0
-        self.effort_check = EffortCheck(robot) if settings["use_effort"] else None
-        modelled = SET_NAMES[:1] if missing_for_dynamics(robot) else SET_NAMES
-        self._available = set(modelled) & set(settings["sets"])
+        self.effort_check = EffortCheck(self.robot) if use_effort else None
+        self._absent = absent_sets(monitor)
 
     def step(self, now: float, wall: float) -> Reading | Fault | None:
         """Return the sets of the newest sample, or why there are none. None means that no new sample has come."""
@@ -54,4 +51,4 @@ class Watch:
         """Return a cycle's status as it goes out with one set."""
         if name not in result.reasons:
             return status
-        return status | (Status.EMPTY if name in self._available else Status.UNAVAILABLE)
+        return status | (Status.UNAVAILABLE if name in self._absent else Status.EMPTY)
