@@ -3,9 +3,9 @@
 from capability_monitor.capabilities.monitor import Monitor
 from capability_monitor.capabilities.result import Capabilities, Constraints, StateBox, Status
 from capability_monitor.capabilities.use_cases import ModelBounds, predict_from_torque
-from capability_monitor.capabilities.wire import decode_constraints
 from capability_monitor.control.controller import Command, Controller
 from capability_monitor.errors import CapabilityError, InputError, ModelWarning, SizeLimitError
+from capability_monitor.formats.wire import decode_constraints
 from capability_monitor.model.bundled import bundled_urdf
 from capability_monitor.model.rigid import Payload
 from capability_monitor.model.robot import Robot

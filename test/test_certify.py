@@ -8,7 +8,7 @@ from scipy.interpolate import BPoly
 
 import capability_monitor as cm
 from capability_monitor.analysis import Trajectory, certify, read_trajectory
-from capability_monitor.analysis.trajectories import states_at
+from capability_monitor.control.trajectory import states_at
 
 REST = np.zeros((2, 7))
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from capability_monitor.capabilities.settings import SETTINGS
+from capability_monitor.formats.settings import SETTINGS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

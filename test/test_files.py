@@ -9,7 +9,7 @@ import pytest
 from checks import chain
 
 import capability_monitor as cm
-from capability_monitor.capabilities.settings import checked_settings, read_parameters, robot_from
+from capability_monitor.formats.settings import checked_settings, read_parameters, robot_from
 
 SAVED_AS = {
     "byte-order mark": lambda text: text.encode("utf-8-sig"),

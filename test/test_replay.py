@@ -8,8 +8,8 @@ from oracle import START
 
 import capability_monitor as cm
 from capability_monitor.analysis import replay
-from capability_monitor.analysis.recordings import read_recording
-from capability_monitor.analysis.tables import Units
+from capability_monitor.formats.recordings import read_recording
+from capability_monitor.formats.tables import Units
 
 NAMES = [f"panda_joint{k}" for k in range(1, 8)]
 HEADER = ["time", *(f"{name}/{quantity}" for quantity in ("position", "velocity", "effort") for name in NAMES)]

@@ -10,7 +10,7 @@ from checks import TOLERANCE, chain, check_states, joint, link, worst_violation
 from oracle import SETS, START, Oracle
 
 import capability_monitor as cm
-from capability_monitor.capabilities.settings import checked_settings, monitor_from, read_parameters, robot_from
+from capability_monitor.formats.settings import checked_settings, monitor_from, read_parameters, robot_from
 from capability_monitor.model.bundled import preset_path
 
 ARMS = {

@@ -9,8 +9,8 @@ from checks import chain
 from oracle import START
 
 import capability_monitor as cm
-from capability_monitor.capabilities.settings import checked_settings, watch_from
-from capability_monitor.capabilities.wire import encode_data
+from capability_monitor.formats.settings import checked_settings, watch_from
+from capability_monitor.formats.wire import encode_data
 from capability_monitor.stream.intake import Fault
 
 Status = cm.Status

@@ -4,7 +4,8 @@ from capability_monitor.analysis.certification import Certificate, Violation, ce
 from capability_monitor.analysis.maps import RadiusMap, link_reach, radius_map
 from capability_monitor.analysis.paving import Paving, pave
 from capability_monitor.analysis.replays import Moment, Replay, replay
-from capability_monitor.analysis.trajectories import Trajectory, read_trajectory
+from capability_monitor.control.trajectory import Trajectory
+from capability_monitor.formats.trajectories import read_trajectory
 
 __all__ = [
     "Certificate",

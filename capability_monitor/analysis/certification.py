@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from capability_monitor.analysis.trajectories import Trajectory, control_points
 from capability_monitor.analysis.workers import Progress
 from capability_monitor.capabilities.evaluator import Evaluator, missing_for_dynamics
 from capability_monitor.capabilities.prediction import HUGE, velocity_limits_at
 from capability_monitor.capabilities.result import SET_NAMES, Status
+from capability_monitor.control.trajectory import Trajectory, control_points
 from capability_monitor.enclosure.corners import by_corner
 from capability_monitor.enclosure.task import TaskLike, task_axes
 from capability_monitor.errors import InputError, unknown_name

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from capability_monitor.analysis.files import load_arrays, save_arrays
 from capability_monitor.analysis.paving import DEFAULT_BUDGET
 from capability_monitor.analysis.radius_bounds import survey_of
 from capability_monitor.analysis.workers import Progress, Workers
 from capability_monitor.enclosure.task import TaskLike
 from capability_monitor.errors import InputError, SizeLimitError
+from capability_monitor.formats.files import load_arrays, save_arrays
 from capability_monitor.model.robot import Robot, mechanism_of
 from capability_monitor.model.text import PathLike
 from capability_monitor.model.uncertainty import Uncertainty

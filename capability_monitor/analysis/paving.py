@@ -10,11 +10,11 @@ import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
-from capability_monitor.analysis.files import load_arrays, save_arrays
 from capability_monitor.analysis.radius_bounds import survey_of
 from capability_monitor.analysis.workers import Progress, Workers
 from capability_monitor.enclosure.task import TaskLike
 from capability_monitor.errors import InputError
+from capability_monitor.formats.files import load_arrays, save_arrays
 from capability_monitor.model.robot import Robot
 from capability_monitor.model.text import PathLike
 from capability_monitor.model.uncertainty import Uncertainty

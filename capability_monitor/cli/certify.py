@@ -9,8 +9,6 @@ from typing import Any
 
 from capability_monitor.analysis.certification import MAX_SLOW_DOWN, Certificate, certify
 from capability_monitor.analysis.plots import draw_certificate
-from capability_monitor.analysis.trajectories import read_trajectory
-from capability_monitor.capabilities.settings import uncertainty_from
 from capability_monitor.cli.options import (
     add_command,
     add_file_options,
@@ -21,6 +19,8 @@ from capability_monitor.cli.options import (
 )
 from capability_monitor.cli.output import ProgressLine, report
 from capability_monitor.errors import InputError
+from capability_monitor.formats.settings import uncertainty_from
+from capability_monitor.formats.trajectories import read_trajectory
 
 _LISTED = 5
 

@@ -16,12 +16,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from capability_monitor.analysis.recordings import read_recording
-from capability_monitor.capabilities.settings import Settings
 from capability_monitor.cli.options import add_command, add_model_options, load_robot, load_robot_of, positive
 from capability_monitor.cli.terminal import TerminalView
 from capability_monitor.cli.view import add_web_options, require_ros, web_page
 from capability_monitor.errors import CapabilityError
+from capability_monitor.formats.recordings import read_recording
+from capability_monitor.formats.settings import Settings
 
 _REFRESH = 0.05  # s
 _PRCTL, _PR_SET_PDEATHSIG = getattr(ctypes.CDLL(None), "prctl", None), 1

@@ -8,12 +8,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
-from capability_monitor.analysis.columns import TIME_UNITS
-from capability_monitor.analysis.tables import Units
 from capability_monitor.capabilities.result import ANGULAR_UNITS, SET_NAMES, UNITS
-from capability_monitor.capabilities.settings import ROS_OWN, Settings, checked_settings, read_parameters, robot_from
 from capability_monitor.enclosure.task import AXES, task_axes
 from capability_monitor.errors import InputError, MissingJointsError, unknown_name
+from capability_monitor.formats.columns import TIME_UNITS
+from capability_monitor.formats.settings import ROS_OWN, Settings, checked_settings, read_parameters, robot_from
+from capability_monitor.formats.tables import Units
 from capability_monitor.model.bundled import MODELS, preset_path
 from capability_monitor.model.robot import Robot
 from capability_monitor.model.text import parse_yaml_value

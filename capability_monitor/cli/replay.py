@@ -7,9 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from capability_monitor.analysis.files import replacing
 from capability_monitor.analysis.plots import draw_replay
-from capability_monitor.analysis.recordings import read_recording
 from capability_monitor.analysis.replays import replay_samples
 from capability_monitor.capabilities.result import SET_NAMES
 from capability_monitor.cli.options import (
@@ -23,6 +21,8 @@ from capability_monitor.cli.options import (
 )
 from capability_monitor.cli.output import ProgressLine, report, table
 from capability_monitor.errors import InputError
+from capability_monitor.formats.files import replacing
+from capability_monitor.formats.recordings import read_recording
 
 
 def register(commands: Any) -> None:

@@ -10,9 +10,9 @@ from collections import Counter, deque
 from collections.abc import Mapping
 
 from capability_monitor.capabilities.result import SET_NAMES, Constraints, Status, status_text
-from capability_monitor.capabilities.settings import Settings
 from capability_monitor.cli.options import unit_of
 from capability_monitor.cli.output import report, table
+from capability_monitor.formats.settings import Settings
 from capability_monitor.model.text import printable
 
 _KEPT = 20_000  # radii of each set, for the summary

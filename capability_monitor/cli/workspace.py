@@ -12,11 +12,11 @@ from capability_monitor.analysis import plots
 from capability_monitor.analysis.maps import link_reach, radius_map
 from capability_monitor.analysis.paving import DEFAULT_BUDGET, VERDICTS, pave
 from capability_monitor.analysis.radius_bounds import CAPABILITIES
-from capability_monitor.capabilities.settings import Settings, uncertainty_from
 from capability_monitor.cli.options import add_command, add_model_options, load_robot, positive, unit_of
 from capability_monitor.cli.output import ProgressLine, report, table
 from capability_monitor.control.simulation import start_pose
 from capability_monitor.errors import InputError, unknown_name
+from capability_monitor.formats.settings import Settings, uncertainty_from
 from capability_monitor.model.robot import Robot
 from capability_monitor.sets.arrays import as_finite
 from capability_monitor.sets.interval import Interval

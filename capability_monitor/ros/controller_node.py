@@ -14,10 +14,10 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, String
 
 from capability_monitor.capabilities.result import Constraints
-from capability_monitor.capabilities.settings import MODEL_SETTINGS, SETTINGS, Setting, checked_settings, robot_from
-from capability_monitor.capabilities.wire import decode_constraints
 from capability_monitor.control.controller import Controller
 from capability_monitor.errors import CapabilityError
+from capability_monitor.formats.settings import MODEL_SETTINGS, SETTINGS, Setting, checked_settings, robot_from
+from capability_monitor.formats.wire import decode_constraints
 from capability_monitor.model.dynamics import Dynamics
 from capability_monitor.model.robot import Robot
 from capability_monitor.model.uncertainty import Uncertainty

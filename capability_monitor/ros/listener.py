@@ -12,7 +12,7 @@ from std_msgs.msg import Float64MultiArray, String
 from visualization_msgs.msg import MarkerArray
 
 from capability_monitor.capabilities.result import SET_NAMES, Constraints
-from capability_monitor.capabilities.wire import decode_constraints
+from capability_monitor.formats.wire import decode_constraints
 from capability_monitor.ros.plumbing import LATCHED, Inbox, best_effort
 
 

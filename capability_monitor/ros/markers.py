@@ -14,7 +14,7 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from capability_monitor.capabilities.result import SET_NAMES
-from capability_monitor.capabilities.settings import Settings
+from capability_monitor.formats.settings import Settings
 from capability_monitor.ros.plumbing import NEWEST, quiet_publisher
 from capability_monitor.ros.shapes import Shape, shape_of
 from capability_monitor.sets.arrays import Array

@@ -17,8 +17,8 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 
 from capability_monitor.capabilities.result import Status
-from capability_monitor.capabilities.settings import ROS_OWN, SETTINGS
 from capability_monitor.errors import CapabilityError
+from capability_monitor.formats.settings import ROS_OWN, SETTINGS
 from capability_monitor.model.text import printable
 from capability_monitor.ros.diagnostics import Diagnostics
 from capability_monitor.ros.markers import Markers

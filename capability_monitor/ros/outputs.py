@@ -10,8 +10,8 @@ from rclpy.node import Node
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 
 from capability_monitor.capabilities.result import SET_NAMES, Capabilities, Status
-from capability_monitor.capabilities.wire import HEADER, encode_data
 from capability_monitor.errors import CapabilityError, InputError
+from capability_monitor.formats.wire import HEADER, encode_data
 from capability_monitor.ros.model_source import ModelSource
 from capability_monitor.ros.plumbing import NEWEST, now_of, quiet_publisher, stamp_of
 from capability_monitor.sets.arrays import Array

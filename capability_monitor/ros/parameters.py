@@ -8,8 +8,8 @@ from collections.abc import Collection, Mapping
 from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor
 from rclpy.node import Node
 
-from capability_monitor.capabilities.settings import ROS_OWN, Setting, Settings
 from capability_monitor.errors import unknown_name
+from capability_monitor.formats.settings import ROS_OWN, Setting, Settings
 
 # A node is built with these, so that it sees misspelt names, at the start and later.
 NODE_OPTIONS = {"automatically_declare_parameters_from_overrides": True, "allow_undeclared_parameters": True}

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from capability_monitor.analysis.tables import Units, read_table
 from capability_monitor.errors import CapabilityError, InputError, MissingJointsError
+from capability_monitor.formats.tables import Units, read_table
 from capability_monitor.model.robot import Robot, mechanism_of
 from capability_monitor.model.text import PathLike
 

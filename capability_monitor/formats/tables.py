@@ -11,8 +11,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from capability_monitor.analysis.columns import TIME_UNITS, Columns, find_columns, has_time_column
 from capability_monitor.errors import InputError, SizeLimitError
+from capability_monitor.formats.columns import TIME_UNITS, Columns, find_columns, has_time_column
 from capability_monitor.model.text import PathLike, encoding_of
 
 MAX_LINE = 1_000_000

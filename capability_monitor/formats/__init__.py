@@ -1,0 +1,1 @@
+"""What users write and store: settings, the constraints' layout, tables, bags and trajectories."""
