@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from capability_monitor import Interval, Polytope
-from capability_monitor.ros.shapes import shape_of
 from capability_monitor.sets import tolerance_set, zonotope
+from capability_monitor.view.shapes import shape_of
 
 XYZ = ("x", "y", "z")
 

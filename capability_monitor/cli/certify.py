@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from capability_monitor.analysis.certification import MAX_SLOW_DOWN, Certificate, certify
-from capability_monitor.analysis.plots import draw_certificate
 from capability_monitor.cli.options import (
     add_command,
     add_file_options,
@@ -21,6 +20,7 @@ from capability_monitor.cli.output import ProgressLine, report
 from capability_monitor.errors import InputError
 from capability_monitor.formats.settings import uncertainty_from
 from capability_monitor.formats.trajectories import read_trajectory
+from capability_monitor.view.plots import draw_certificate
 
 _LISTED = 5
 

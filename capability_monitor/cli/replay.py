@@ -7,7 +7,6 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from capability_monitor.analysis.plots import draw_replay
 from capability_monitor.analysis.replays import replay_samples
 from capability_monitor.capabilities.result import SET_NAMES
 from capability_monitor.cli.options import (
@@ -23,6 +22,7 @@ from capability_monitor.cli.output import ProgressLine, report, table
 from capability_monitor.errors import InputError
 from capability_monitor.formats.files import replacing
 from capability_monitor.formats.recordings import read_recording
+from capability_monitor.view.plots import draw_replay
 
 
 def register(commands: Any) -> None:

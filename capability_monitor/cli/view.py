@@ -57,7 +57,7 @@ def web_page(options: argparse.Namespace) -> Iterator[Any]:
     """Serve the page while the context lasts."""
     if not importlib.util.find_spec("viser"):
         raise missing_extra("The browser page", "viser", "web")
-    from capability_monitor.ros.web_page import WebPage  # noqa: PLC0415
+    from capability_monitor.view.web_page import WebPage  # noqa: PLC0415
 
     with contextlib.closing(WebPage(options.host, options.port)) as page:
         print(f"The page is at {page.address}", file=sys.stderr, flush=True)

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from capability_monitor.analysis import plots
 from capability_monitor.analysis.maps import link_reach, radius_map
 from capability_monitor.analysis.paving import DEFAULT_BUDGET, VERDICTS, pave
 from capability_monitor.analysis.radius_bounds import CAPABILITIES
@@ -20,6 +19,7 @@ from capability_monitor.formats.settings import Settings, uncertainty_from
 from capability_monitor.model.robot import Robot
 from capability_monitor.sets.arrays import as_finite
 from capability_monitor.sets.interval import Interval
+from capability_monitor.view import plots
 
 
 def register(commands: Any) -> None:

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from capability_monitor.analysis import plots
 from capability_monitor.analysis.maps import grid_cells, link_reach, radius_map
 from capability_monitor.paper import planar_arm as arm
 from capability_monitor.paper.results import HORIZON_EXAMPLE, A, B, closed_form_map, example_sets, planar_robot
 from capability_monitor.sets import Interval, Polytope, tolerance_set
+from capability_monitor.view import plots
 
 _MAP_RESOLUTION = 0.04
 _PANELS = {  # each panel's set, its unit, and the sets that are outlined for comparison

@@ -16,15 +16,10 @@ from visualization_msgs.msg import Marker, MarkerArray
 from capability_monitor.capabilities.result import SET_NAMES
 from capability_monitor.formats.settings import Settings
 from capability_monitor.ros.plumbing import NEWEST, quiet_publisher
-from capability_monitor.ros.shapes import Shape, shape_of
 from capability_monitor.sets.arrays import Array
 from capability_monitor.stream.watch import Reading, Watch
+from capability_monitor.view.shapes import COLORS, Shape, shape_of
 
-COLORS = {
-    "velocity": (0.0, 0.45, 0.7),
-    "force": (0.84, 0.37, 0.0),
-    "acceleration": (0.0, 0.62, 0.45),
-}  # Okabe and Ito's
 _PARTS = {
     "faces": (Marker.TRIANGLE_LIST, 0.18),
     "edges": (Marker.LINE_LIST, 0.9),

@@ -7,23 +7,37 @@ import html
 import io
 import time
 from collections import deque
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import viser
-from visualization_msgs.msg import Marker
 
-from capability_monitor.capabilities.result import UNITS, status_text
+from capability_monitor.capabilities.result import UNITS, Constraints, status_text
 from capability_monitor.errors import CapabilityError, InputError
-from capability_monitor.ros.listener import Listener
-from capability_monitor.ros.markers import COLORS
-from capability_monitor.ros.web_arm import WebArm, placed
 from capability_monitor.sets.arrays import Array
+from capability_monitor.view.shapes import COLORS
+from capability_monitor.view.web_arm import WebArm, placed
 
 _PARTS = {"faces": True, "edges": True, "ball": True, "cube": False, "label": True}  # and whether each starts visible
 _HISTORY = 400
 _SILENCE = 1.0  # after this long without a message, nothing is shown as valid (s)
 _SHOWN = ("rate (Hz)", "cycle time (ms)", "back end", "predictions missed (%)")
+
+
+class Listener(Protocol):
+    """What the page needs to hear. Markers are those of visualization_msgs."""
+
+    constraints: dict[str, Constraints]
+    diagnostics: dict[str, str]
+
+    def new_markers(self) -> list[Any]:
+        """Return the markers that came since the last call."""
+
+    def new_positions(self) -> dict[str, float]:
+        """Return the joint positions that came since the last call."""
+
+    def new_description(self) -> str:
+        """Return the robot description, if one came since the last call."""
 
 
 class WebPage:
@@ -115,7 +129,7 @@ class WebPage:
     def _draw(self, marker: Any) -> None:
         if marker.ns not in (f"{name}/{part}" for name in COLORS for part in _PARTS):
             return
-        if marker.action != Marker.ADD:
+        if marker.action != marker.ADD:
             if marker.ns in self._handles:
                 self._handles.pop(marker.ns).remove()
             return
@@ -128,15 +142,15 @@ class WebPage:
     def _add(self, marker: Any, geometry: dict[str, Any]) -> Any:
         path, color = f"/sets/{marker.ns.replace('/', '_')}", (marker.color.r, marker.color.g, marker.color.b)
         style = {"color": color, "opacity": marker.color.a, "cast_shadow": False, "receive_shadow": False}
-        if marker.type == Marker.TRIANGLE_LIST:
+        if marker.type == marker.TRIANGLE_LIST:
             return self._scene.add_mesh_simple(
                 path, **geometry, flat_shading=True, side="back", **style
             )  # hides no ball
-        if marker.type == Marker.LINE_LIST:
+        if marker.type == marker.LINE_LIST:
             return self._scene.add_line_segments(path, **geometry, colors=color, thickness=marker.scale.x)
-        if marker.type == Marker.TEXT_VIEW_FACING:
+        if marker.type == marker.TEXT_VIEW_FACING:
             return self._scene.add_label(path, **geometry, anchor="center-center", font_screen_scale=1.2)
-        if marker.type == Marker.SPHERE:
+        if marker.type == marker.SPHERE:
             return self._scene.add_icosphere(path, 0.5, **geometry, **style)
         return self._scene.add_box(path, **geometry, **style)
 
@@ -147,11 +161,11 @@ def _vector(value: Any) -> Array:
 
 def _geometry(marker: Any) -> dict[str, Any]:
     points = np.array([_vector(point) for point in marker.points], dtype=np.float32)
-    if marker.type == Marker.TRIANGLE_LIST:
+    if marker.type == marker.TRIANGLE_LIST:
         return {"vertices": points, "faces": np.arange(len(points), dtype=np.uint32).reshape(-1, 3)}
-    if marker.type == Marker.LINE_LIST:
+    if marker.type == marker.LINE_LIST:
         return {"points": points.reshape(-1, 2, 3)}
-    return {"text": marker.text} if marker.type == Marker.TEXT_VIEW_FACING else {"scale": _vector(marker.scale)}
+    return {"text": marker.text} if marker.type == marker.TEXT_VIEW_FACING else {"scale": _vector(marker.scale)}
 
 
 def _add_plot(gui: Any, name: str) -> Any:

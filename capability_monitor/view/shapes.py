@@ -12,6 +12,11 @@ from capability_monitor.enclosure.task import AXES
 from capability_monitor.sets.arrays import Array
 from capability_monitor.sets.polytope import Polytope
 
+COLORS = {
+    "velocity": (0.0, 0.45, 0.7),
+    "force": (0.84, 0.37, 0.0),
+    "acceleration": (0.0, 0.62, 0.45),
+}  # Okabe and Ito's
 _CLIP_PLANES = np.vstack([np.eye(3), -np.eye(3)])
 _ROUND_ENOUGH = 1e-4  # a set whose ball is this share of the view takes the quick route
 _SAME_POINT = 1e-9  # m
