@@ -7,7 +7,7 @@ from checks import chain, joint, link
 from oracle import START, Oracle, corner_state, inner_state
 
 import capability_monitor as cm
-from capability_monitor.enclosure.corners import by_corner
+from capability_monitor.enclosure.corners import Corners, by_corner
 from capability_monitor.enclosure.encloser import Encloser
 from capability_monitor.model.robot import mechanism_of
 
@@ -29,9 +29,11 @@ def test_back_ends_agree_on_the_corner_values(panda, urdf, random):
     for _ in range(3):
         box = random.normal(size=(2, 1, n)) + np.array([[0], [0.3]])
         for encloser in pair:
-            encloser.enclosure.box[:] = box.reshape(4, n)
+            encloser.box.ends[:] = box
             encloser.enclose()
-        plain, compiled = ([*e.enclosure.corners, e.enclosure.bias] for e in pair)
+        plain, compiled = (
+            [*(getattr(e.enclosure.corners, name) for name in Corners.parts), *e.enclosure.bias.ends] for e in pair
+        )
         for theirs, ours in zip(plain, compiled, strict=True):
             assert np.abs(by_corner(theirs) - by_corner(ours, len(pair[0].signs))).max() < 1e-9
 

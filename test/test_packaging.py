@@ -17,9 +17,8 @@ ROOT = Path(__file__).parents[1]
 def test_the_cache_needs_neither_the_install_nor_a_home(tmp_path):
     (tmp_path / "home").write_text("a file, in which no folder can be made")
     places = {"NUMBA_CACHE_DIR": "", "XDG_CACHE_HOME": str(tmp_path / "home"), "TMPDIR": str(tmp_path)}
-    script = "from capability_monitor.enclosure import encloser; from capability_monitor.kernels import jit; "
-    script += "import numpy as np; "
-    script += "jit.compiled(encloser.split_box)(np.zeros((4, 1)), np.zeros((5, 1)))"
+    script = "from capability_monitor.enclosure import box; from capability_monitor.kernels import backends; "
+    script += "backends.Runner('compiled')[box.split_box](box.allocate_box(1), box.allocate_middle(1))"
     subprocess.run([sys.executable, "-c", script], env=os.environ | places, check=True)
     assert list(tmp_path.glob("cache-*/**/*split_box*.nbc"))
 

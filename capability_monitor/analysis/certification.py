@@ -10,8 +10,8 @@ import numpy as np
 
 from capability_monitor.analysis.workers import Progress
 from capability_monitor.capabilities.evaluator import Evaluator, missing_for_dynamics
-from capability_monitor.capabilities.prediction import HUGE, velocity_limits_at
-from capability_monitor.capabilities.result import SET_NAMES, Status
+from capability_monitor.capabilities.motion import HUGE, velocity_limits_at
+from capability_monitor.capabilities.result import SET_NAMES
 from capability_monitor.control.trajectory import Trajectory, control_points
 from capability_monitor.enclosure.corners import by_corner
 from capability_monitor.enclosure.task import TaskLike, task_axes
@@ -134,8 +134,7 @@ class _Prover:
                 raise unknown_name("set", name, SET_NAMES)
             if not 0 < radius < math.inf:
                 raise InputError(f"The required {name} radius is {radius}; give a positive number.")
-        self._evaluator = Evaluator(robot, uncertainty, 0.0, axes, list(radii), "compiled")
-        self._evaluator.motion.window[:] = self._evaluator.cycle.torque
+        self._evaluator = Evaluator(robot, uncertainty, axes, list(radii), "compiled")
         for name in set(radii) & set(self._evaluator.absent):
             raise InputError(f"This robot has no {name} set: {self._evaluator.absent[name]}.")
         self._names, self._limits, self._radii, self._allow_jumps = robot.joint_names, robot.limits, radii, allow_jumps
@@ -174,7 +173,7 @@ class _Prover:
         position, acceleration = self._limits.position, self._limits.acceleration
         return {
             "position": np.array([position.lower, position.upper]),
-            "velocity": velocity_limits_at(self._limits, np.array([lower, upper])),
+            "velocity": velocity_limits_at(self._evaluator.limits, lower, upper).ends,
             "acceleration": np.array([acceleration.lower, acceleration.upper]),
         }
 
@@ -184,12 +183,13 @@ class _Prover:
             if not (within := (low >= np.maximum(limit[0], -HUGE)) & (high <= np.minimum(limit[1], HUGE))).all():
                 return f"{quantity} of {self._names[within.argmin()]}"
         evaluator = self._evaluator
-        evaluator.box[:] = lower[0], upper[0], lower[1], upper[1]
+        evaluator.box.ends[:] = (lower[0], upper[0]), (lower[1], upper[1])
+        if self._dynamics or self._radii:
+            evaluator.enclose(with_dynamics=bool(self._dynamics))
         if self._dynamics and not (within := self._torque_is_within(lower[2], upper[2])).all():
             return f"torque of {self._names[within.argmin()]}"
         if self._radii:
-            evaluator.run()
-            result = evaluator.result(Status.OK)
+            result = evaluator.result(evaluator.torque)
             return next(
                 (
                     f"{name} radius"
@@ -202,17 +202,12 @@ class _Prover:
 
     def _torque_is_within(self, lower: Array, upper: Array) -> Array:
         """M q̈ + c + g is linear in M, c and g, so it is extreme at a corner, give or take the margins."""
-        encloser, limit = self._evaluator.encloser, self._evaluator.cycle.torque
-        encloser.enclose(with_drift=False)
-        bias = by_corner(encloser.enclosure.bias)
-        mass, center, radius = (
-            by_corner(encloser.enclosure.corners.mass, len(bias)),
-            (lower + upper) / 2,
-            (upper - lower) / 2,
-        )
-        doubt = np.abs(mass) @ radius + encloser.enclosure.margins.mass @ (np.abs(center) + radius)
+        enclosure, limit = self._evaluator.enclosure, self._evaluator.torque
+        least, most = by_corner(enclosure.bias.lower), by_corner(enclosure.bias.upper)
+        mass, center, radius = by_corner(enclosure.corners.mass, len(least)), (lower + upper) / 2, (upper - lower) / 2
+        doubt = np.abs(mass) @ radius + enclosure.margins.mass @ (np.abs(center) + radius)
         inertial = mass @ center
-        return ((inertial - doubt + bias[:, 0] >= limit[0]) & (inertial + doubt + bias[:, 1] <= limit[1])).all(0)
+        return ((inertial - doubt + least >= limit.lower) & (inertial + doubt + most <= limit.upper)).all(0)
 
     def _violation(self, time: float, state: Array, rounding: Array) -> Violation | None:
         checks = list(zip(self._ranges(state[0], state[0]).items(), state, rounding, strict=True))
@@ -225,9 +220,9 @@ class _Prover:
                 side, j = np.unravel_index(excess.argmax(), excess.shape)
                 return Violation(time, quantity, self._names[j], float(value[j]), float(limit[side, j]))
         if self._radii:
-            self._evaluator.box[:] = state[[0, 0, 1, 1]]
-            self._evaluator.run()
-            result = self._evaluator.result(Status.OK)
+            self._evaluator.box.ends[:] = state[:2, None]
+            self._evaluator.enclose()
+            result = self._evaluator.result(self._evaluator.torque)
             for name, radius in self._radii.items():
                 if result.radius_ceiling[name] < radius:
                     return Violation(

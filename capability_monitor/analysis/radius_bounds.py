@@ -11,8 +11,7 @@ import numpy as np
 
 from capability_monitor import __version__
 from capability_monitor.capabilities.evaluator import Evaluator
-from capability_monitor.capabilities.prediction import HUGE, velocity_limits_at
-from capability_monitor.capabilities.result import Status
+from capability_monitor.capabilities.motion import HUGE, velocity_limits_at
 from capability_monitor.enclosure.corners import by_corner
 from capability_monitor.enclosure.task import TaskLike, task_axes
 from capability_monitor.errors import InputError, unknown_name
@@ -82,15 +81,15 @@ def radius_bounds(survey: Survey, lower: Array, upper: Array) -> Array:
     """
     (robust, nominal), bounds = _evaluators(survey), np.zeros((len(lower), 2))
     for k, ends in enumerate(zip(lower, upper, strict=True)):
-        robust.box[:2] = nominal.box[:2] = ends
-        robust.run()
-        polytope = getattr(robust.result(Status.OK), survey.capability)
+        robust.box.position.ends[:] = nominal.box.position.ends[:] = ends
+        robust.enclose()
+        polytope = getattr(robust.result(robust.torque), survey.capability)
         if nominal is not robust:
             nominal.encloser.enclose(with_drift=False, with_dynamics=survey.capability == "force")
         if survey.capability == "force":
             bounds[k] = polytope.ball_radius, _force_ceiling(nominal)
-        elif nominal.encloser.enclosure.corners.jacobian.shape[1] == len(survey.axes):  # otherwise the set is flat
-            bounds[k] = polytope.ball_radius, _velocity_ceiling(nominal, survey.robot, polytope.H)
+        elif nominal.enclosure.corners.jacobian.shape[1] == len(survey.axes):  # otherwise the set is flat
+            bounds[k] = polytope.ball_radius, _velocity_ceiling(nominal, polytope.H)
     return bounds
 
 
@@ -100,34 +99,40 @@ def _evaluators(survey: Survey) -> tuple[Evaluator, Evaluator]:
         region, built = survey.region, {}
         for errors in (survey.uncertainty, replace(survey.uncertainty, mass=0, length=0, payload=0)):
             built[errors] = Evaluator(
-                survey.robot, errors, 0.0, survey.axes, [survey.capability], "compiled", region.upper > region.lower
+                survey.robot, errors, survey.axes, [survey.capability], "compiled", region.upper > region.lower
             )
-            built[errors].box[:2] = region.lower, region.upper
-            built[errors].run()  # margins now cover the whole region, so no box's answer depends on those before it
+            built[errors].box.position.ends[:] = region.lower, region.upper
+            built[errors].enclose()
+            built[errors].result(
+                built[errors].torque
+            )  # margins now cover the whole region, so no box's answer depends on those before it
         _local.evaluators, _local.fingerprint = (built[survey.uncertainty], built[errors]), survey.fingerprint
     return _local.evaluators
 
 
-def _velocity_ceiling(evaluator: Evaluator, robot: Robot, rows: Array) -> float:
+def _velocity_ceiling(evaluator: Evaluator, rows: Array) -> float:
     """No ball is larger than the support along any direction. That is convex in J, so it is greatest at a corner."""
-    enclosure = evaluator.encloser.enclosure
-    jacobians, reach = by_corner(enclosure.corners.jacobian), velocity_limits_at(robot.limits, evaluator.box[1::-1])
+    enclosure = evaluator.enclosure
+    jacobians, reach = (
+        by_corner(enclosure.corners.jacobian),
+        velocity_limits_at(evaluator.limits, *evaluator.box.position.ends[::-1]),
+    )
     weakest = np.linalg.svd(jacobians.mean(0))[0][:, -1]
     lengths = np.linalg.norm(rows, axis=1)
     slopes = np.vstack([rows[lengths > 0] / lengths[lengths > 0, None], weakest, -weakest]) @ jacobians
-    support = np.maximum(slopes * reach[0], slopes * reach[1]).sum(2).max(0).min()
-    return float(_OUTWARD * (support + enclosure.margins.jacobian @ np.abs(reach).max(0)))
+    support = np.maximum(slopes * reach.lower, slopes * reach.upper).sum(2).max(0).min()
+    return float(_OUTWARD * (support + enclosure.margins.jacobian @ np.abs(reach.ends).max(0)))
 
 
 def _force_ceiling(evaluator: Evaluator) -> float:
     """A ball of radius r needs r u·Jᵢ <= roomᵢ for any unit u. A ratio of affine terms is greatest at a corner."""
-    enclosure, torque = evaluator.encloser.enclosure, evaluator.cycle.torque
+    enclosure, torque = evaluator.enclosure, evaluator.torque
     jacobians, gravity, margins = (
         by_corner(enclosure.corners.jacobian),
         by_corner(enclosure.corners.gravity),
         enclosure.margins,
     )
-    room = np.array([gravity - torque[0], torque[1] - gravity]) + margins.gravity
+    room = np.array([gravity - torque.lower, torque.upper - gravity]) + margins.gravity
     if (room.max(1) < 0).any():
         return 0.0
     central = jacobians.mean(0)

@@ -11,11 +11,14 @@ import numpy as np
 
 from capability_monitor.capabilities import warmup
 from capability_monitor.capabilities.evaluator import Evaluator
-from capability_monitor.capabilities.prediction import BAD_POSITION, HUGE
+from capability_monitor.capabilities.motion import HUGE
+from capability_monitor.capabilities.prediction import BAD_POSITION
 from capability_monitor.capabilities.result import SET_NAMES, Capabilities, StateBox, Status
 from capability_monitor.capabilities.splitting import refine
+from capability_monitor.enclosure.box import fill_box
 from capability_monitor.enclosure.task import TaskLike, task_axes
 from capability_monitor.errors import InputError, unknown_name
+from capability_monitor.kernels.records import Range
 from capability_monitor.model.robot import Robot
 from capability_monitor.model.uncertainty import Uncertainty
 from capability_monitor.sets.arrays import Array, ArrayLike, as_finite, as_floats
@@ -122,17 +125,17 @@ class Monitor:
         lead = self._uncertainty.time + (age and _checked_time("age", age))
         with self._lock:
             evaluator = self._evaluator
-            state, times = evaluator.motion.state, evaluator.motion.times
-            times[0], times[1] = span, span + lead
-            state[0], state[3] = self._vector("position", position), self._vector("effort", effort)
+            state = evaluator.state
+            state.horizon, state.lead = span, lead
+            state.position[:], state.effort[:] = self._vector("position", position), self._vector("effort", effort)
             if isinstance(velocity, Interval):
-                state[1], state[2] = self._vector("velocity", velocity.lower), velocity.upper
+                state.velocity.ends[:] = self._vector("velocity", velocity.lower), velocity.upper
             else:
-                state[1] = state[2] = self._vector("velocity", velocity)
+                state.velocity.ends[:] = self._vector("velocity", velocity)
             flags = evaluator.predict()
             if flags == BAD_POSITION:
-                raise InputError(f"position is {state[0].tolist()}; give finite numbers, below {HUGE:g}.")
-            return self._finish(evaluator, _STATUSES[flags], predicted=True)
+                raise InputError(f"position is {state.position.tolist()}; give finite numbers, below {HUGE:g}.")
+            return self._finish(evaluator, evaluator.forecast.window, _STATUSES[flags])
 
     def evaluate_box(self, box: StateBox) -> Capabilities:
         """Return the capabilities over a given box, with the whole torque range in reach. Nothing is predicted."""
@@ -140,14 +143,13 @@ class Monitor:
             raise InputError(f"The box must have {self._shape[0]} joints, and values below {HUGE:g}; mend it.")
         with self._lock:
             evaluator = self._evaluator
-            evaluator.box[:] = box.position.lower, box.position.upper, box.velocity.lower, box.velocity.upper
-            evaluator.motion.window[:] = evaluator.cycle.torque
-            return self._finish(evaluator, Status.NO_TORQUE_WINDOW, predicted=False)
+            fill_box(box.position, box.velocity, evaluator.box)
+            evaluator.enclose()
+            return self._finish(evaluator, evaluator.torque, Status.NO_TORQUE_WINDOW)
 
-    def _finish(self, evaluator: Evaluator, status: Status, predicted: bool) -> Capabilities:
-        evaluator.run(may_shrink=predicted)
-        result = evaluator.result(status)
-        return refine(evaluator, result, self._accuracy) if self._accuracy > 1 else result
+    def _finish(self, evaluator: Evaluator, window: Range, status: Status) -> Capabilities:
+        result = evaluator.result(window, status)
+        return refine(evaluator, window, result, self._accuracy) if self._accuracy > 1 else result
 
     def _vector(self, name: str, value: ArrayLike | None) -> Array:
         if value is None:
@@ -158,10 +160,11 @@ class Monitor:
         return array
 
     def _build(self, backend: str) -> Evaluator:
-        return Evaluator(self._robot, self._uncertainty, self._horizon, self._axes, self._sets, backend)
+        return Evaluator(self._robot, self._uncertainty, self._axes, self._sets, backend)
 
     def _move_to_compiled(self) -> None:
         compiled = self._build("compiled")
+        compiled.cycle.prepare()
         with self._lock:
             warmup.check_agreement(self._evaluator, compiled)
             self._evaluator = compiled

@@ -8,6 +8,8 @@ import numpy as np
 
 from capability_monitor.capabilities.evaluator import Evaluator
 from capability_monitor.capabilities.result import SET_NAMES, Capabilities
+from capability_monitor.enclosure.box import fill_box
+from capability_monitor.kernels.records import Range
 from capability_monitor.sets.geometry import needed_rows
 from capability_monitor.sets.polytope import Polytope
 
@@ -15,19 +17,19 @@ _CARTESIAN = SET_NAMES[:3]
 _DROPPED_ROWS = 1 - 1e-9  # Qhull may drop a row that cuts by its own rounding; this shrinks past that
 
 
-def refine(evaluator: Evaluator, whole: Capabilities, parts: int) -> Capabilities:
-    """Cut the box into that many parts, always halving the part on which some set is smallest."""
+def refine(evaluator: Evaluator, window: Range, whole: Capabilities, parts: int) -> Capabilities:
+    """Proof step 14: cut the box into that many parts, always halving the part on which some set is smallest."""
     names = [name for name in _CARTESIAN if name not in evaluator.absent]
     leaves = [whole]
     for cut in range(parts - 1 if names else 0):
         name = names[cut % len(names)]
         worst = leaves.pop(int(np.argmin([_rank(leaf, name) for leaf in leaves])))
         position, velocity = worst.box.position, worst.box.velocity
-        levers = evaluator.encloser.enclosure.margins.lever @ evaluator.coupling
+        levers = evaluator.enclosure.margins.lever @ evaluator.coupling
         for half in position.bisect(int(np.argmax(position.rad * (levers + 0.1 * levers.max() + 1e-9)))):
-            evaluator.box[:] = half.lower, half.upper, velocity.lower, velocity.upper
-            evaluator.run()
-            leaves.append(evaluator.result(whole.status))
+            fill_box(half, velocity, evaluator.box)
+            evaluator.enclose()
+            leaves.append(evaluator.result(window, whole.status))
     better = {}
     for name in names:
         joined, before = _intersection([getattr(leaf, name) for leaf in leaves]), getattr(whole, name)

@@ -13,6 +13,7 @@ import numpy as np
 from capability_monitor.capabilities.evaluator import missing_for_dynamics
 from capability_monitor.capabilities.monitor import Monitor
 from capability_monitor.capabilities.result import StateBox
+from capability_monitor.enclosure.box import fill_box
 from capability_monitor.enclosure.corners import by_corner
 from capability_monitor.enclosure.encloser import Encloser
 from capability_monitor.enclosure.forms import Spread, swing_range
@@ -50,7 +51,7 @@ class ModelBounds:
             raise InputError(f"The box has {len(box.position)} joints; give one for each of {robot.joint_names}.")
         encloser = Encloser(mechanism, errors, rows, "pinocchio", varied=box.position.rad > 0)
         enclosure = encloser.enclosure
-        enclosure.box[:] = box.position.lower, box.position.upper, box.velocity.lower, box.velocity.upper
+        fill_box(box.position, box.velocity, encloser.box)
         encloser.enclose()
         corners, margins = enclosure.corners, enclosure.margins
         self._robot, self._friction = robot, per_joint("The torque uncertainty", errors.torque, len(box.position))
@@ -165,19 +166,19 @@ def _hull(values: Array, margin: Array) -> Interval:
     return Interval.around(Interval(corners.min(0), corners.max(0)), margin)
 
 
-def _form_range(spread: Spread, margin: Array) -> Interval:
+def _form_range(spread: Spread, margin: Array | float) -> Interval:
     swing = np.transpose([swing_range(spread, r) for r in range(len(spread.squares))])
     return _hull(spread.value[:, :, 0], margin + spread.worst_residual) + Interval(*swing)
 
 
 def _jacobian_rate(encloser: Encloser, velocity: Interval) -> Interval:
     """Bound all six rows of J̇. Column j changes with joint k by ω_min x v_max, and by ωₖ x ωⱼ if k is above j."""
-    twist, tip = encloser.moving.twist, encloser.enclosure.margins.tip
+    twist, margins = encloser.moving.twist, encloser.enclosure.margins
     j, k = np.ogrid[: len(velocity), : len(velocity)]
     upper, lower = np.minimum(j, k), np.maximum(j, k)
     linear = np.cross(twist[:, 3:, upper], twist[:, :3, lower], axis=1)
     angular = np.cross(twist[:, 3:, upper], twist[:, 3:, lower], axis=1) * (k < j)[..., None]
-    margin = np.repeat([tip[0, lower], tip[1, lower] * (k < j)], 3, axis=0)
+    margin = np.repeat([margins.linear[lower], margins.angular[lower] * (k < j)], 3, axis=0)
     return _hull(np.concatenate([linear, angular], axis=1), margin) @ velocity
 
 

@@ -13,15 +13,17 @@ import numpy as np
 
 from capability_monitor.capabilities.evaluator import Evaluator
 from capability_monitor.capabilities.result import SET_NAMES
-from capability_monitor.enclosure.corners import by_corner
+from capability_monitor.enclosure.corners import Corners, by_corner
 from capability_monitor.errors import CapabilityError
 from capability_monitor.model.robot import Robot
 from capability_monitor.model.uncertainty import Uncertainty
 
 AGREEMENT = 1e-9
 
-_PENDULUM = """<robot><link name="a"/><link name="b"/><joint name="j" type="continuous">
-<parent link="a"/><child link="b"/><limit velocity="1"/></joint></robot>"""
+# Its cycle calls every kernel that a task of up to three rows needs.
+_PENDULUM = """<robot><link name="a"/><link name="b"><inertial><mass value="1"/><inertia ixx="1" iyy="1" izz="1"/>
+</inertial></link><joint name="j" type="continuous"><parent link="a"/><child link="b"/>
+<limit velocity="1" effort="1"/></joint></robot>"""
 # The child builds for this very copy of the package, stays out of the robot's way, and ends when its parent does.
 _CHILD = """
 import os, sys, threading
@@ -45,9 +47,10 @@ def load_kernels() -> None:
     from capability_monitor.kernels.jit import cache_receipt  # noqa: PLC0415 - the other back end needs no numba
 
     if not is_loaded():
-        evaluator = Evaluator(Robot(_PENDULUM), Uncertainty(), 0.0, ["rx"], SET_NAMES, "compiled")
+        evaluator = Evaluator(Robot(_PENDULUM), Uncertainty(), ["rx"], SET_NAMES, "compiled")
+        evaluator.state.horizon = 0.1
         evaluator.predict()
-        evaluator.run()
+        evaluator.result(evaluator.torque)
         if receipt := cache_receipt():
             receipt.touch()
         _loaded.set()
@@ -56,10 +59,11 @@ def load_kernels() -> None:
 def check_agreement(reference: Evaluator, compiled: Evaluator) -> None:
     """Raise unless two evaluators of one robot give the same corner values on a generic box."""
     for evaluator in (reference, compiled):
-        evaluator.box[:] = np.sin(np.arange(1, evaluator.box.shape[1] + 1)) / 2 + [[0.0], [0.1], [0.0], [0.1]]
+        evaluator.box.ends[:] = np.sin(np.arange(1, len(evaluator.coupling.T) + 1)) / 2 + [[0.0], [0.1]]
         evaluator.encloser.enclose()
     count = len(reference.encloser.signs)
-    for theirs, ours in zip(reference.encloser.enclosure.corners, compiled.encloser.enclosure.corners, strict=True):
+    for name in Corners.parts:
+        theirs, ours = (getattr(each.enclosure.corners, name) for each in (reference, compiled))
         difference = np.abs(by_corner(theirs, count) - by_corner(ours, count)).max()
         if not difference <= AGREEMENT * max(1.0, np.abs(theirs).max()):
             raise CapabilityError(f"The compiled back end is {difference:.3g} from pinocchio; use backend='pinocchio'.")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from capability_monitor.capabilities.prediction import HUGE
+from capability_monitor.capabilities.motion import HUGE
 from capability_monitor.errors import InputError
 from capability_monitor.sets.arrays import Array, as_finite, as_floats
 

@@ -15,10 +15,10 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import reduce
-from typing import NamedTuple
 
 import numpy as np
 
+from capability_monitor.kernels.records import Record
 from capability_monitor.model.mechanism import Mechanism
 from capability_monitor.model.rigid import Body
 from capability_monitor.sets.arrays import Array
@@ -28,11 +28,12 @@ from capability_monitor.sets.arrays import Array
 ROUNDING = 1e-11
 
 
-class Bounds(NamedTuple):
+class Bounds(Record):
     """Tables for N moving joints. A *dynamics row* is bounds on M, g and the form of c, flattened in that order."""
 
     reach: Array  # (N,)   the tip's lever
-    tip_error: Array  # (2, N)  what length errors and rounding add to a column of J: linear, angular
+    linear_error: Array  # (N,)   what length errors and rounding add to the linear part of a column of J
+    angular_error: Array  # (N,)   and to its angular part
     curvature: Array  # (N, ·)  dynamics rows of |∂²/∂qₖ²|
     slope: Array  # (N, ·)  dynamics rows of |∂/∂qₖ|
     doubt_slope: Array  # (N, ·)  the same, for the uncertain share of each body
@@ -42,7 +43,7 @@ class Bounds(NamedTuple):
 def derivative_bounds(
     mechanism: Mechanism, bodies: Sequence[tuple[int, Body]], doubts: Array, length: Array, travel: Array
 ) -> Bounds:
-    """Return the tables.
+    """Proof step 5: return the tables.
 
     Args:
         mechanism: the joints.
@@ -71,12 +72,13 @@ def derivative_bounds(
     reach, reach_error = _levers(mechanism, mechanism.tip_joint, mechanism.tip[:3, 3], length, travel)
     size = 1 + np.linalg.norm(mechanism.placement[1:, :3, 3], axis=1).sum() + reach.max()
     return Bounds(
-        reach,
-        np.array([reach_error + ROUNDING * size, np.full(n, ROUNDING)]),
-        np.tensordot(weights, rows(2, levers), 1),
-        np.tensordot(weights, slopes, 1),
-        np.tensordot(weights * doubts, slopes, 1),
-        longest - nominal + ROUNDING * largest,
+        reach=reach,
+        linear_error=reach_error + ROUNDING * size,
+        angular_error=np.full(n, ROUNDING),
+        curvature=np.tensordot(weights, rows(2, levers), 1),
+        slope=np.tensordot(weights, slopes, 1),
+        doubt_slope=np.tensordot(weights * doubts, slopes, 1),
+        constant=longest - nominal + ROUNDING * largest,
     )
 
 

@@ -11,49 +11,92 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
+from capability_monitor.enclosure.box import Centered
 from capability_monitor.enclosure.corners import Corners, aligned_zeros, allocate_corners, in_blocks, plain
+from capability_monitor.kernels.backends import Runner
 from capability_monitor.kernels.lanes import (
     WIDTH,
+    Lanes,
     Vector,
     add,
     cross,
     dot,
     kernel,
+    lanes_at,
     load,
     scale,
     splat,
     store,
+    store_lanes,
     subtract,
+    vector_at,
 )
+from capability_monitor.kernels.records import Record
 from capability_monitor.model.mechanism import Mechanism
 from capability_monitor.model.rigid import Body
 from capability_monitor.sets.arrays import Array
 
 
-class Tree(NamedTuple):
-    """A mechanism's constants, and scratch for one block of corners."""
+class Frames(Record):
+    """Poses, each as its three axes and its origin: (frames, 3), or (frames, 3, width) over corners."""
 
-    parent: Array
-    prismatic: Array
-    carries: Array
-    placement: Array
+    x: Array
+    y: Array
+    z: Array
+    origin: Array
+
+
+class Spatial(Record):
+    """Spatial vectors: (vectors, 3), or (vectors, 3, width) over corners."""
+
+    linear: Array
+    angular: Array
+
+
+class Inertias(Record):
+    """Rigid bodies, about the origin of their frame."""
+
+    mass: Array  # (bodies, width)
+    moment: Array  # (bodies, 3, width)  the mass times its centre
+    diagonal: Array  # (bodies, 3, width)  xx yy zz
+    products: Array  # (bodies, 3, width)  xy xz yz
+
+
+class Tree(Record):
+    """A mechanism's constants."""
+
     tip_joint: int
-    tip: Array
-    gravity: Array
+    parent: Array  # (N,)  N stands for the base
+    prismatic: Array  # (N,)
+    carries: Array  # (N, N)
+    placement: Frames  # of each joint in its parent's frame, and last of the tip in that of its joint
+    lift: Array  # (1, 3)  minus gravity
     rotors: Array  # (N,)
-    task: Array  # (m, 6)
+    task: Spatial  # its m rows
     signs: Array  # (blocks, N, width)
-    bodies: Array  # (1 or blocks, N, 10, width)  Body.parameters of what is welded to each joint
-    waves: Array  # (N, 4)                        cosine and sine of the centre, and of the half-width
-    frame: Array  # (N + 1, 12, width)            the axes x, y, z and the origin; the base's come last
-    axis: Array  # (N, 6, width)                  S
-    inertia: Array  # (N, 10, width)              I, in the layout of Body.parameters
-    momentum: Array  # (N², 6, width)             Iₖ Sⱼ, at j·N + k
-    slope: Array  # (N, N, N, width)              T
+    bodies: Inertias  # what is welded to each joint: N for all blocks, or N for each
+
+
+class Turns(Record):
+    """The cosine and the sine of N angles."""
+
+    cos: Array
+    sin: Array
+
+
+class TreeWork(Record):
+    """Scratch for one block of corners."""
+
+    center: Turns
+    half: Turns
+    frames: Frames  # of the N joints, and last of the base
+    axes: Spatial  # S
+    inertias: Inertias  # I
+    momenta: Spatial  # Iₖ Sⱼ, at j·N + k
+    slope: Array  # (N, N, N, width)  T
 
 
 class CompiledBackend:
@@ -70,220 +113,268 @@ class CompiledBackend:
         rotors: Array,
     ) -> None:
         """Take either one set of bodies for all rows of signs, or one for each row."""
-        from capability_monitor.kernels.jit import compiled  # noqa: PLC0415 - the other back end needs no numba
-
         n = len(mechanism.joints)
-        bodies = np.zeros((len(loads), n, 10))
-        for parameters, bodies_of_row in zip(bodies, loads, strict=True):
-            for carrier, body in bodies_of_row:
-                parameters[carrier] += body.parameters
-        placement = mechanism.placement.copy()
-        placement[mechanism.parent < 0, :3, 3] -= placement[0, :3, 3]  # a far-off base must not cost digits
-        frame = aligned_zeros(n + 1, 12, WIDTH)
-        frame[n, [0, 4, 8]] = 1.0
+        placement = np.concatenate([mechanism.placement, mechanism.tip[None]])
+        placement[:n][mechanism.parent < 0, :3, 3] -= placement[0, :3, 3]  # a far-off base must not cost digits
         self._tree = Tree(
-            parent=plain(mechanism.parent),
+            parent=mechanism.parent % (n + 1),
             prismatic=plain(mechanism.prismatic),
             carries=plain(mechanism.carries),
-            placement=plain(placement),
+            placement=Frames(**{name: plain(placement[:, :3, k]) for k, name in enumerate(Frames.parts)}),
             tip_joint=mechanism.tip_joint,
-            tip=plain(mechanism.tip),
-            gravity=plain(mechanism.gravity),
+            lift=-mechanism.gravity[None],
             rotors=plain(rotors),
-            task=plain(task),
+            task=Spatial(linear=plain(task[:, :3]), angular=plain(task[:, 3:])),
             signs=in_blocks(signs, WIDTH),
-            bodies=in_blocks(bodies, WIDTH),
-            waves=np.zeros((n, 4)),
-            frame=frame,
-            axis=aligned_zeros(n, 6, WIDTH),
-            inertia=aligned_zeros(n, 10, WIDTH),
-            momentum=aligned_zeros(n * n, 6, WIDTH),
-            slope=aligned_zeros(n, n, n, WIDTH),
+            bodies=_inertias_of(loads, n),
         )
-        blocks = len(self._tree.signs)
+        self._work, blocks = _allocate_work(n), len(self._tree.signs)
         halved = blocks > 1 and signs[0, 0] != 0 and mechanism.carries[0].all()
         self.corners = allocate_corners(blocks, WIDTH, n, len(task), blocks // 2 if halved else blocks)
-        self._evaluate = compiled(evaluate_tree)
+        self._run = Runner("compiled")
 
-    def evaluate(self, center: Array, half: Array, with_drift: bool, with_dynamics: bool) -> None:
+    def evaluate(self, position: Centered, with_drift: bool, with_dynamics: bool) -> None:
         """Fill `corners`."""
-        self._evaluate(self._tree, center, half, with_drift, with_dynamics, self.corners)
+        self._run[evaluate_tree](self._tree, position, with_drift, with_dynamics, self._work, self.corners)
+
+
+def _inertias_of(loads: Sequence[Sequence[tuple[int, Body]]], n: int) -> Inertias:
+    parameters = np.zeros((len(loads), n, 10))
+    for of_joints, bodies in zip(parameters, loads, strict=True):
+        for carrier, body in bodies:
+            of_joints[carrier] += body.parameters
+    mass, *vectors = (in_blocks(part, WIDTH) for part in np.split(parameters, [1, 4, 7], axis=2))
+    moment, diagonal, products = (vector.reshape(-1, 3, WIDTH) for vector in vectors)
+    return Inertias(mass=mass.reshape(-1, WIDTH), moment=moment, diagonal=diagonal, products=products)
+
+
+def _allocate_work(n: int) -> TreeWork:
+    def vectors(count: int, *names: str) -> dict[str, Array]:
+        return {name: aligned_zeros(count, 3, WIDTH) for name in names}
+
+    frames = Frames(**vectors(n + 1, *Frames.parts))
+    frames.x[n, 0] = frames.y[n, 1] = frames.z[n, 2] = 1.0
+    return TreeWork(
+        center=Turns(cos=np.zeros(n), sin=np.zeros(n)),
+        half=Turns(cos=np.zeros(n), sin=np.zeros(n)),
+        frames=frames,
+        axes=Spatial(**vectors(n, *Spatial.parts)),
+        inertias=Inertias(mass=aligned_zeros(n, WIDTH), **vectors(n, "moment", "diagonal", "products")),
+        momenta=Spatial(**vectors(n * n, *Spatial.parts)),
+        slope=aligned_zeros(n, n, n, WIDTH),
+    )
 
 
 @kernel
-def evaluate_tree(tree: Tree, center: Array, half: Array, with_drift: bool, with_dynamics: bool, out: Corners) -> None:
-    """Fill the corner values, block by block."""
-    for j in range(len(center)):
-        tree.waves[j, 0], tree.waves[j, 1] = math.cos(center[j]), math.sin(center[j])
-        tree.waves[j, 2], tree.waves[j, 3] = math.cos(half[j]), math.sin(half[j])
+def evaluate_tree(
+    tree: Tree, position: Centered, with_drift: bool, with_dynamics: bool, work: TreeWork, out: Corners
+) -> None:
+    """Proof step 4: fill the corner values, block by block."""
+    _fill_turns(position.center, work.center)
+    _fill_turns(position.half, work.half)
     for block in range(len(tree.signs)):
-        _place_joints(tree, center, half, block)
-        _fill_jacobian(tree, block, out)
+        _place_joints(tree, position, work.center, work.half, block, out=work.frames)
+        _fill_axes(tree, work.frames, out=work.axes)
+        _fill_jacobian(tree, work.axes, block, out)
         if with_drift:
-            _fill_drift(tree, block, out.drift)
+            _fill_drift(tree, work.axes, block, out.drift)
         if with_dynamics:
-            _gather_inertia(tree, block, block < len(out.mass), out.gravity)
-            if block < len(out.mass):
-                _fill_mass(tree, block, out.mass)
-                _fill_coriolis(tree, block, out.coriolis)
+            with_mass = block < len(out.mass)
+            _gather_inertias(tree, work.frames, block, with_mass, out=work.inertias)
+            _fill_gravity(tree, work.axes, work.inertias, block, out.gravity)
+            if with_mass:
+                _fill_momenta(tree, work.axes, work.inertias, out=work.momenta)
+                _fill_mass(tree, work.axes, work.momenta, block, out.mass)
+                _fill_slope(tree, work.axes, work.momenta, out=work.slope)
+                _fill_coriolis(work.slope, block, out.coriolis)
 
 
 @kernel
-def _get(array: Array, i: int, first: int) -> Vector:
-    return load(array, i, first), load(array, i, first + 1), load(array, i, first + 2)
+def _fill_turns(angles: Array, out: Turns) -> None:
+    for j in range(len(angles)):
+        out.cos[j], out.sin[j] = math.cos(angles[j]), math.sin(angles[j])
 
 
 @kernel
-def _put(vector: Vector, array: Array, i: int, first: int) -> None:
-    store(vector[0], array, i, first)
-    store(vector[1], array, i, first + 1)
-    store(vector[2], array, i, first + 2)
+def _turned(frames: Frames, j: int, local: Vector) -> Vector:
+    """Return a vector of frame j in the base's axes."""
+    x, y, z = lanes_at(frames.x, j), lanes_at(frames.y, j), lanes_at(frames.z, j)
+    return add(add(scale(local[0], x), scale(local[1], y)), scale(local[2], z))
 
 
 @kernel
-def _mix(x: Vector, y: Vector, z: Vector, weights: Vector) -> Vector:
-    return add(add(scale(weights[0], x), scale(weights[1], y)), scale(weights[2], z))
+def _power(first: Spatial, i: int, second: Spatial, j: int) -> Lanes:
+    """Return the scalar product of two spatial vectors."""
+    linear = dot(lanes_at(first.linear, i), lanes_at(second.linear, j))
+    return linear + dot(lanes_at(first.angular, i), lanes_at(second.angular, j))
 
 
 @kernel
-def _column(pose: Array, column: int) -> Vector:
-    return pose[0, column], pose[1, column], pose[2, column]
-
-
-@kernel
-def _place_joints(tree: Tree, center: Array, half: Array, block: int) -> None:
-    """Fill `frame`, with origins taken from the tip."""
-    frame, n = tree.frame, len(center)
+def _place_joints(tree: Tree, position: Centered, center: Turns, half: Turns, block: int, out: Frames) -> None:
+    """Fill the joints' frames, with origins taken from the tip."""
+    placement, n = tree.placement, len(tree.parent)
     for j in range(n):
-        above, placement = tree.parent[j] if tree.parent[j] >= 0 else n, tree.placement[j]
-        px, py, pz = _get(frame, above, 0), _get(frame, above, 3), _get(frame, above, 6)
-        x, y = _mix(px, py, pz, _column(placement, 0)), _mix(px, py, pz, _column(placement, 1))
-        z = _mix(px, py, pz, _column(placement, 2))
-        origin = add(_get(frame, above, 9), _mix(px, py, pz, _column(placement, 3)))
-        sign = load(tree.signs, block, j)
+        above, sign = tree.parent[j], load(tree.signs, block, j)
+        x, y = _turned(out, above, vector_at(placement.x, j)), _turned(out, above, vector_at(placement.y, j))
+        z = _turned(out, above, vector_at(placement.z, j))
+        origin = add(lanes_at(out.origin, above), _turned(out, above, vector_at(placement.origin, j)))
         if tree.prismatic[j]:
-            origin = add(origin, scale(center[j] + sign * half[j], z))
+            origin = add(origin, scale(position.center[j] + sign * position.half[j], z))
         else:
-            step_cos, step_sin = 1.0 + abs(sign) * (tree.waves[j, 2] - 1.0), sign * tree.waves[j, 3]
-            cos = tree.waves[j, 0] * step_cos - tree.waves[j, 1] * step_sin
-            sin = tree.waves[j, 1] * step_cos + tree.waves[j, 0] * step_sin
+            step_cos, step_sin = 1.0 + abs(sign) * (half.cos[j] - 1.0), sign * half.sin[j]
+            cos = center.cos[j] * step_cos - center.sin[j] * step_sin
+            sin = center.sin[j] * step_cos + center.cos[j] * step_sin
             x, y = add(scale(cos, x), scale(sin, y)), subtract(scale(cos, y), scale(sin, x))
-        _put(x, frame, j, 0)
-        _put(y, frame, j, 3)
-        _put(z, frame, j, 6)
-        _put(origin, frame, j, 9)
-    last = tree.tip_joint
-    tip = _mix(_get(frame, last, 0), _get(frame, last, 3), _get(frame, last, 6), _column(tree.tip, 3))
-    tip = add(tip, _get(frame, last, 9))
+        store_lanes(x, out.x, j)
+        store_lanes(y, out.y, j)
+        store_lanes(z, out.z, j)
+        store_lanes(origin, out.origin, j)
+    tip = add(_turned(out, tree.tip_joint, vector_at(placement.origin, n)), lanes_at(out.origin, tree.tip_joint))
     for j in range(n):
-        _put(subtract(_get(frame, j, 9), tip), frame, j, 9)
+        store_lanes(subtract(lanes_at(out.origin, j), tip), out.origin, j)
 
 
 @kernel
-def _task_row(task: Array, r: int, linear: Vector, angular: Vector) -> Vector:
-    return dot((task[r, 0], task[r, 1], task[r, 2]), linear) + dot((task[r, 3], task[r, 4], task[r, 5]), angular)
-
-
-@kernel
-def _fill_jacobian(tree: Tree, block: int, out: Corners) -> None:
+def _fill_axes(tree: Tree, frames: Frames, out: Spatial) -> None:
     for j in range(len(tree.parent)):
-        z = _get(tree.frame, j, 6)
-        linear, angular = (z, scale(0.0, z)) if tree.prismatic[j] else (cross(_get(tree.frame, j, 9), z), z)
-        _put(linear, tree.axis, j, 0)
-        _put(angular, tree.axis, j, 3)
+        z = lanes_at(frames.z, j)
+        linear, angular = (z, scale(0.0, z)) if tree.prismatic[j] else (cross(lanes_at(frames.origin, j), z), z)
+        store_lanes(linear, out.linear, j)
+        store_lanes(angular, out.angular, j)
+
+
+@kernel
+def _task_row(task: Spatial, r: int, linear: Vector, angular: Vector) -> Lanes:
+    return dot(vector_at(task.linear, r), linear) + dot(vector_at(task.angular, r), angular)
+
+
+@kernel
+def _fill_jacobian(tree: Tree, axes: Spatial, block: int, out: Corners) -> None:
+    for j in range(len(tree.parent)):
         if tree.carries[j, tree.tip_joint]:
-            for r in range(6):
-                store(load(tree.axis, j, r), out.twist, block, r, j)
-            for r in range(len(tree.task)):
+            for r in range(3):
+                store(load(axes.linear, j, r), out.twist, block, r, j)
+                store(load(axes.angular, j, r), out.twist, block, 3 + r, j)
+            linear, angular = lanes_at(axes.linear, j), lanes_at(axes.angular, j)
+            for r in range(len(tree.task.linear)):
                 store(_task_row(tree.task, r, linear, angular), out.jacobian, block, r, j)
 
 
 @kernel
-def _fill_drift(tree: Tree, block: int, drift: Array) -> None:
+def _fill_drift(tree: Tree, axes: Spatial, block: int, out: Array) -> None:
     """For j above k, the tip accelerates by 2 ωⱼ x vₖ, and turns by ωⱼ x ωₖ, times q̇ⱼ q̇ₖ."""
     for k in range(len(tree.parent)):
         if tree.carries[k, tree.tip_joint]:
             for j in range(k + 1):
                 if tree.carries[j, k]:
-                    spin = _get(tree.axis, j, 3)
-                    linear = scale(1.0 if j == k else 2.0, cross(spin, _get(tree.axis, k, 0)))
-                    angular = cross(spin, _get(tree.axis, k, 3))
-                    for r in range(len(tree.task)):
-                        store(_task_row(tree.task, r, linear, angular), drift, block, r, j, k)
+                    spin = lanes_at(axes.angular, j)
+                    linear = scale(1.0 if j == k else 2.0, cross(spin, lanes_at(axes.linear, k)))
+                    angular = cross(spin, lanes_at(axes.angular, k))
+                    for r in range(len(tree.task.linear)):
+                        store(_task_row(tree.task, r, linear, angular), out, block, r, j, k)
 
 
 @kernel
-def _times_inertia(diagonal: Vector, products: Vector, w: Vector) -> Vector:
-    xy, xz, yz = products
-    return dot((diagonal[0], xy, xz), w), dot((xy, diagonal[1], yz), w), dot((xz, yz, diagonal[2]), w)
+def _times_inertia(bodies: Inertias, b: int, w: Vector) -> Vector:
+    (xx, yy, zz), (xy, xz, yz) = lanes_at(bodies.diagonal, b), lanes_at(bodies.products, b)
+    return dot((xx, xy, xz), w), dot((xy, yy, yz), w), dot((xz, yz, zz), w)
 
 
 @kernel
-def _gather_inertia(tree: Tree, block: int, with_rotation: bool, gravity: Array) -> None:
-    """Fill `inertia`, and from it the gravity torque, which needs only masses and first moments."""
-    frame, inertia, bodies, n = tree.frame, tree.inertia, tree.bodies[block % len(tree.bodies)], len(tree.parent)
+def _gather_inertias(tree: Tree, frames: Frames, block: int, with_rotation: bool, out: Inertias) -> None:
+    """Fill the inertia of all that each joint carries. Gravity needs only the masses and the first moments."""
+    bodies, n = tree.bodies, len(tree.parent)
     for j in range(n):
-        x, y, z, origin = _get(frame, j, 0), _get(frame, j, 3), _get(frame, j, 6), _get(frame, j, 9)
-        mass, moment = load(bodies, j, 0), _mix(x, y, z, _get(bodies, j, 1))
-        store(mass, inertia, j, 0)
-        _put(add(moment, scale(mass, origin)), inertia, j, 1)
+        b, origin = (block * n + j) % len(bodies.mass), lanes_at(frames.origin, j)
+        mass, moment = load(bodies.mass, b), _turned(frames, j, lanes_at(bodies.moment, b))
+        store(mass, out.mass, j)
+        store_lanes(add(moment, scale(mass, origin)), out.moment, j)
         if with_rotation:
-            # R I Rᵀ, then the parallel-axis shift 2 (o·a) 1 - o aᵀ - a oᵀ, with a = moment + mass·o / 2.
-            r0, r1, r2 = (x[0], y[0], z[0]), (x[1], y[1], z[1]), (x[2], y[2], z[2])
-            diagonal, products = _get(bodies, j, 4), _get(bodies, j, 7)
-            t1, t2 = _times_inertia(diagonal, products, r1), _times_inertia(diagonal, products, r2)
-            yy, zz = dot(r1, t1), dot(r2, t2)
-            xx = diagonal[0] + diagonal[1] + diagonal[2] - yy - zz
-            o, a = origin, add(moment, scale(0.5 * mass, origin))
-            sx, sy, sz = 2.0 * o[0] * a[0], 2.0 * o[1] * a[1], 2.0 * o[2] * a[2]
-            _put((xx + sy + sz, yy + sx + sz, zz + sx + sy), inertia, j, 4)
-            shift = o[0] * a[1] + o[1] * a[0], o[0] * a[2] + o[2] * a[0], o[1] * a[2] + o[2] * a[1]
-            _put(subtract((dot(r0, t1), dot(r0, t2), dot(r1, t2)), shift), inertia, j, 7)
-    lift = -tree.gravity[0], -tree.gravity[1], -tree.gravity[2]
+            _place_rotation(bodies, b, frames, j, add(moment, scale(0.5 * mass, origin)), out)
     for j in range(n - 1, -1, -1):
-        force, torque = scale(load(inertia, j, 0), lift), cross(_get(inertia, j, 1), lift)
-        store(dot(_get(tree.axis, j, 0), force) + dot(_get(tree.axis, j, 3), torque), gravity, block, j)
-        if tree.parent[j] >= 0:
-            for p in range(10 if with_rotation else 4):
-                store(load(inertia, tree.parent[j], p) + load(inertia, j, p), inertia, tree.parent[j], p)
+        above = tree.parent[j]
+        if above < n:
+            store(load(out.mass, above) + load(out.mass, j), out.mass, above)
+            _pass_up(j, above, out.moment)
+            if with_rotation:
+                _pass_up(j, above, out.diagonal)
+                _pass_up(j, above, out.products)
 
 
 @kernel
-def _fill_mass(tree: Tree, block: int, mass: Array) -> None:
-    """Fill M, and `momentum` on the way."""
-    axis, inertia, n = tree.axis, tree.inertia, len(tree.parent)
+def _pass_up(j: int, above: int, out: Array) -> None:
+    store_lanes(add(lanes_at(out, above), lanes_at(out, j)), out, above)
+
+
+@kernel
+def _place_rotation(bodies: Inertias, b: int, frames: Frames, j: int, a: Vector, out: Inertias) -> None:
+    """Fill R I Rᵀ, with the parallel-axis shift 2 (o·a) 1 - o aᵀ - a oᵀ, where a = moment + mass·o / 2."""
+    x, y, z, o = lanes_at(frames.x, j), lanes_at(frames.y, j), lanes_at(frames.z, j), lanes_at(frames.origin, j)
+    r0, r1, r2 = (x[0], y[0], z[0]), (x[1], y[1], z[1]), (x[2], y[2], z[2])
+    t1, t2, diagonal = _times_inertia(bodies, b, r1), _times_inertia(bodies, b, r2), lanes_at(bodies.diagonal, b)
+    yy, zz = dot(r1, t1), dot(r2, t2)
+    xx = diagonal[0] + diagonal[1] + diagonal[2] - yy - zz
+    sx, sy, sz = 2.0 * o[0] * a[0], 2.0 * o[1] * a[1], 2.0 * o[2] * a[2]
+    store_lanes((xx + sy + sz, yy + sx + sz, zz + sx + sy), out.diagonal, j)
+    shift = o[0] * a[1] + o[1] * a[0], o[0] * a[2] + o[2] * a[0], o[1] * a[2] + o[2] * a[1]
+    store_lanes(subtract((dot(r0, t1), dot(r0, t2), dot(r1, t2)), shift), out.products, j)
+
+
+@kernel
+def _fill_gravity(tree: Tree, axes: Spatial, inertias: Inertias, block: int, out: Array) -> None:
+    lift = vector_at(tree.lift, 0)
+    for j in range(len(tree.parent)):
+        force, torque = scale(load(inertias.mass, j), lift), cross(lanes_at(inertias.moment, j), lift)
+        store(dot(lanes_at(axes.linear, j), force) + dot(lanes_at(axes.angular, j), torque), out, block, j)
+
+
+@kernel
+def _fill_momenta(tree: Tree, axes: Spatial, inertias: Inertias, out: Spatial) -> None:
+    n = len(tree.parent)
     for k in range(n):
-        weight, moment = load(inertia, k, 0), _get(inertia, k, 1)
+        mass, moment = load(inertias.mass, k), lanes_at(inertias.moment, k)
         for j in range(k + 1):
             if tree.carries[j, k]:
-                linear, angular = _get(axis, j, 0), _get(axis, j, 3)
-                force = add(scale(weight, linear), cross(angular, moment))
-                torque = add(_times_inertia(_get(inertia, k, 4), _get(inertia, k, 7), angular), cross(moment, linear))
-                _put(force, tree.momentum, j * n + k, 0)
-                _put(torque, tree.momentum, j * n + k, 3)
-                entry = dot(_get(axis, k, 0), force) + dot(_get(axis, k, 3), torque)
-                store(entry, mass, block, j, k)
-                store(entry + splat(tree.rotors[k] if j == k else 0.0), mass, block, k, j)
+                linear, angular = lanes_at(axes.linear, j), lanes_at(axes.angular, j)
+                store_lanes(add(scale(mass, linear), cross(angular, moment)), out.linear, j * n + k)
+                store_lanes(add(_times_inertia(inertias, k, angular), cross(moment, linear)), out.angular, j * n + k)
 
 
 @kernel
-def _fill_coriolis(tree: Tree, block: int, coriolis: Array) -> None:
-    """Fill cᵢ = Σ (∂Mᵢⱼ/∂qₖ - ½ ∂Mⱼₖ/∂qᵢ) q̇ⱼ q̇ₖ. Entries of T that are never written stay 0."""
-    axis, slope, n = tree.axis, tree.slope, len(tree.parent)
+def _fill_mass(tree: Tree, axes: Spatial, momenta: Spatial, block: int, out: Array) -> None:
+    n = len(tree.parent)
+    for k in range(n):
+        for j in range(k + 1):
+            if tree.carries[j, k]:
+                entry = _power(axes, k, momenta, j * n + k)
+                store(entry, out, block, j, k)
+                store(entry + splat(tree.rotors[k] if j == k else 0.0), out, block, k, j)
+
+
+@kernel
+def _fill_slope(tree: Tree, axes: Spatial, momenta: Spatial, out: Array) -> None:
+    """Fill T. Entries that are never written stay 0."""
+    n = len(tree.parent)
     for k in range(n):
         for i in range(k):
             if tree.carries[i, k]:
-                spin, next_spin = _get(axis, i, 3), _get(axis, k, 3)
-                linear = add(cross(spin, _get(axis, k, 0)), cross(_get(axis, i, 0), next_spin))
+                spin, next_spin = lanes_at(axes.angular, i), lanes_at(axes.angular, k)
+                linear = add(cross(spin, lanes_at(axes.linear, k)), cross(lanes_at(axes.linear, i), next_spin))
                 angular = cross(spin, next_spin)
                 for j in range(n):
                     if tree.carries[min(j, k), max(j, k)]:
                         at = j * n + max(j, k)
-                        value = dot(linear, _get(tree.momentum, at, 0)) + dot(angular, _get(tree.momentum, at, 3))
-                        store(value, slope, i, k, j)
+                        value = dot(linear, lanes_at(momenta.linear, at)) + dot(angular, lanes_at(momenta.angular, at))
+                        store(value, out, i, k, j)
+
+
+@kernel
+def _fill_coriolis(slope: Array, block: int, out: Array) -> None:
+    """Fill cᵢ = Σ (∂Mᵢⱼ/∂qₖ - ½ ∂Mⱼₖ/∂qᵢ) q̇ⱼ q̇ₖ."""
+    n = len(slope)
     for i in range(n):
         for j in range(n):
             for k in range(j, n):
                 along = load(slope, i, k, j) + load(slope, j, k, i) + load(slope, i, j, k)  # T(k, j, i) is 0
                 value = along - load(slope, j, i, k) - load(slope, k, i, j)
-                store(value * (0.5 if j == k else 1.0), coriolis, block, i, j, k)
+                store(value * (0.5 if j == k else 1.0), out, block, i, j, k)

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
+from capability_monitor.kernels.records import Record
 from capability_monitor.sets.arrays import Array, sign_patterns
 
 _CACHE_LINE = 64
 
 
-class Corners(NamedTuple):
+class Corners(Record):
     """The model at each corner, for n joints and a task of m rows. lanes.py explains the first and last axes.
 
     A quadratic form in q̇ is stored as the coefficients of q̇ⱼ q̇ₖ for j <= k, and is zero below that diagonal.
@@ -42,8 +41,14 @@ def plain(array: Array) -> Array:
 def allocate_corners(blocks: int, width: int, joints: int, rows: int, dynamic_blocks: int) -> Corners:
     """Return zeroed storage."""
     n = joints
-    kinematic = (aligned_zeros(blocks, *shape, width) for shape in ((6, n), (rows, n), (rows, n, n), (n,)))
-    return Corners(*kinematic, *(aligned_zeros(dynamic_blocks, *shape, width) for shape in ((n, n), (n, n, n))))
+    return Corners(
+        twist=aligned_zeros(blocks, 6, n, width),
+        jacobian=aligned_zeros(blocks, rows, n, width),
+        drift=aligned_zeros(blocks, rows, n, n, width),
+        gravity=aligned_zeros(blocks, n, width),
+        mass=aligned_zeros(dynamic_blocks, n, n, width),
+        coriolis=aligned_zeros(dynamic_blocks, n, n, n, width),
+    )
 
 
 def in_blocks(values: Array, width: int | None) -> Array:

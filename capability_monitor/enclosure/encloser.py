@@ -2,59 +2,38 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from capability_monitor.enclosure.bounds import Bounds, derivative_bounds
+from capability_monitor.enclosure.bounds import derivative_bounds
+from capability_monitor.enclosure.box import allocate_box, allocate_centered, split_box
 from capability_monitor.enclosure.compiled_backend import CompiledBackend
 from capability_monitor.enclosure.corners import (
-    Corners,
-    aligned_zeros,
     allocate_corners,
     corner_signs,
     fold_coupling,
     in_blocks,
     plain,
 )
-from capability_monitor.enclosure.forms import Spread, allocate_spread, fill_spread, swing_range
-from capability_monitor.enclosure.margins import Margins, Shape, allocate_margins, fill_margins
+from capability_monitor.enclosure.enclosure import allocate_enclosure, finish_enclosure
+from capability_monitor.enclosure.forms import allocate_reference
+from capability_monitor.enclosure.margins import Shape, allocate_margins, fill_margins
 from capability_monitor.enclosure.pinocchio_backend import PinocchioBackend
 from capability_monitor.errors import unknown_name
-from capability_monitor.kernels.lanes import Function, kernel, load, store
+from capability_monitor.kernels.backends import Runner
 from capability_monitor.model.limits import per_joint
 from capability_monitor.model.mechanism import Mechanism
 from capability_monitor.model.rigid import Body
 from capability_monitor.model.uncertainty import Uncertainty
-from capability_monitor.sets.arrays import EPSILON, Array
+from capability_monitor.sets.arrays import Array
 
 BACKENDS: dict[str, Any] = {"pinocchio": PinocchioBackend, "compiled": CompiledBackend}
 MAX_VARIED = 9  # past this many, the most distal joints are held at the centre: 512 corners at most
 
 
-class Enclosure(NamedTuple):
-    """The model over a box: at any state, it is a convex mix of the corner values, give or take the margins."""
-
-    box: Array  # (4, n)  least position, greatest position, least velocity, greatest velocity
-    middle: Array  # (5, n)  the position's centre and half-width, the velocity's, and the greatest speed
-    corners: Corners
-    margins: Margins
-    drift: Spread
-    coriolis: Spread
-    bias: Array  # (blocks, 2, n, width)  bounds on c + g at each corner, over all velocities, margins included
-
-
-def for_backend(function: Function, backend: str) -> Function:
-    """Return a kernel as this back end runs it."""
-    if backend == "pinocchio":
-        return function
-    from capability_monitor.kernels.jit import compiled  # noqa: PLC0415 - the other back end needs no numba
-
-    return compiled(function)
-
-
 class Encloser:
-    """Owns an `Enclosure`. Write a box into `enclosure.box`, and `enclose` fills the rest."""
+    """Owns an `Enclosure`. Fill `box`, and `enclose` fills the enclosure for it."""
 
     def __init__(
         self, mechanism: Mechanism, uncertainty: Uncertainty, task: Array, backend: str, varied: Array | None = None
@@ -87,41 +66,42 @@ class Encloser:
             prismatic=plain(mechanism.prismatic),
             moves_tip=plain(mechanism.carries[:, mechanism.tip_joint]),
             coupling=plain(np.abs(mechanism.coupling)),
-            task_parts=np.array([task[:, :3].any(), task[:, 3:].any()], dtype=float),
+            has_linear=task[:, :3].any(),
+            has_angular=task[:, 3:].any(),
             doubts=in_blocks(shares, kind.width)[: None if alone else 0],
         )
 
         corners, (blocks, _, width) = self.moving, self.moving.gravity.shape
         if mechanism.is_coupled:
             corners = allocate_corners(blocks, width, n, len(task), len(corners.mass))
-        self.enclosure = Enclosure(
-            box=np.zeros((4, n)),
-            middle=np.zeros((5, n)),
-            corners=corners,
-            margins=allocate_margins(moving, n),
-            drift=allocate_spread(corners.drift, kind.width),
-            coriolis=allocate_spread(corners.coriolis, kind.width),
-            bias=aligned_zeros(blocks, 2, n, width),
-        )
-        self._center, self._half = self.enclosure.middle[:2]
-        self._split_box, self._finish = for_backend(split_box, backend), for_backend(finish_enclosure, backend)
+        margins, self._margin_work = allocate_margins(moving, n)
+        self.box, self.enclosure = allocate_box(n), allocate_enclosure(corners, margins, kind.width)
+        self._position = allocate_centered(moving) if mechanism.is_coupled else self.enclosure.middle.position
+        self._reference, self._run = allocate_reference(n), Runner(backend)
 
     def enclose(self, with_drift: bool = True, with_dynamics: bool = True) -> None:
-        """Fill the enclosure for its box. What is not asked for is left stale."""
-        enclosure, mechanism, center, half = self.enclosure, self._mechanism, self._center, self._half
-        self._split_box(enclosure.box, enclosure.middle)
+        """Fill the enclosure for the box. What is not asked for is left stale."""
+        enclosure, mechanism, position = self.enclosure, self._mechanism, self._position
+        middle, shape, bodies = enclosure.middle, self._shape, self._doubtful.corners
+        self._run[split_box](self.box, middle)
         if mechanism.is_coupled:  # mimic joints get corners of their own, which only widens the enclosure
-            center, half = mechanism.coupling @ center + mechanism.offset, self._shape.coupling @ half
-        if self._slides and ((farthest := (np.abs(center) + half) * mechanism.prismatic) > self._travel).any():
-            self._cover(farthest)
-        self._backend.evaluate(center, half, with_drift, with_dynamics)
-        if with_dynamics and len(self._shape.doubts):
-            self._doubtful.evaluate(center, half, False, True)
+            position.center[:] = mechanism.coupling @ middle.position.center + mechanism.offset
+            position.half[:] = shape.coupling @ middle.position.half
+        if self._slides:
+            farthest = (np.abs(position.center) + position.half) * mechanism.prismatic
+            if (farthest > self._travel).any():
+                self._cover(farthest)
+        self._backend.evaluate(position, with_drift, with_dynamics)
+        if with_dynamics and len(shape.doubts):
+            self._doubtful.evaluate(position, False, True)
         if mechanism.is_coupled:
             fold_coupling(self.moving, mechanism.coupling, enclosure.corners)
             enclosure.corners.mass[...] += np.diag(mechanism.rotor_inertia)[..., None]
-        bodies = self._doubtful.corners
-        self._finish(self._shape, self._bounds, self.moving.twist, bodies, half, with_drift, with_dynamics, enclosure)
+        twist, work, margins = self.moving.twist, self._margin_work, enclosure.margins
+        self._run[fill_margins](
+            shape, self._bounds, twist, bodies, position.half, middle.speed, with_dynamics, work, margins
+        )
+        self._run[finish_enclosure](with_drift, with_dynamics, self._reference, enclosure)
 
     def _cover(self, farthest: Array) -> None:
         """Work out the bounds for prismatic joints that slide this far, with room to spare."""
@@ -142,42 +122,3 @@ def _doubtful_bodies(
         bodies.append((mechanism.tip_joint, Body(uncertainty.payload / 2, mechanism.tip[:3, 3], np.zeros((3, 3)))))
         doubts.append(1.0)
     return bodies, np.array(doubts)
-
-
-@kernel
-def split_box(box: Array, middle: Array) -> None:
-    """Fill the centres and half-widths, rounded outward."""
-    for j in range(box.shape[1]):
-        for row in (0, 2):
-            lower, upper = box[row, j], box[row + 1, j]
-            middle[row, j] = (lower + upper) / 2
-            middle[row + 1, j] = (upper - lower) / 2 + 2 * EPSILON * max(-lower, upper)
-        middle[4, j] = max(-box[2, j], box[3, j])
-
-
-@kernel
-def finish_enclosure(
-    shape: Shape,
-    bounds: Bounds,
-    twist: Array,
-    bodies: Corners,
-    half: Array,
-    with_drift: bool,
-    with_dynamics: bool,
-    out: Enclosure,
-) -> None:
-    """Fill everything that follows from the corner values."""
-    corners, margins, coriolis = out.corners, out.margins, out.coriolis
-    fill_margins(shape, bounds, twist, bodies, half, out.middle[4], with_dynamics, margins)
-    if with_drift:
-        fill_spread(corners.drift, out.middle[2], out.middle[3], out.drift)
-    if with_dynamics:
-        fill_spread(corners.coriolis, out.middle[2], out.middle[3], coriolis)
-        for i in range(out.box.shape[1]):
-            low, high = swing_range(coriolis, i)
-            for block in range(len(out.bias)):
-                shared = block % len(coriolis.value)
-                value = load(corners.gravity, block, i) + load(coriolis.value, shared, i, 0)
-                doubt = load(coriolis.residual, shared, i) + (margins.gravity[i] + margins.coriolis[i])
-                store(value - doubt + low, out.bias, block, 0, i)
-                store(value + doubt + high, out.bias, block, 1, i)

@@ -10,18 +10,18 @@ interpolant only through its squares: by -Q̄ⱼⱼ (eⱼ_max² - eⱼ²), summe
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
+from capability_monitor.enclosure.box import Centered
 from capability_monitor.enclosure.corners import aligned_zeros, corner_signs, in_blocks
 from capability_monitor.kernels.lanes import greater, greatest, kernel, least, lesser, load, load_along, splat, store
+from capability_monitor.kernels.records import Record
 from capability_monitor.sets.arrays import Array
 
 _MAX_VARIED = 7  # joints past these are bounded term by term, in the residual
 
 
-class Spread(NamedTuple):
+class Spread(Record):
     """A form of r rows over the state box."""
 
     value: Array  # (blocks, r, 1, width)   Q(v) at each position corner
@@ -32,8 +32,18 @@ class Spread(NamedTuple):
     swing: Array  # (blocks', r, 1, width)  the bracket at each velocity corner
     squares: Array  # (r, n)                  Q̄ⱼⱼ eⱼ_max²
     signs: Array  # (blocks', n', width)    the velocity corners
-    reference: Array  # (n, n)                  scratch: one row of Q̄
-    gradient: Array  # (n,)                    scratch: its gradient at v
+
+
+class Reference(Record):
+    """Scratch: one row of Q̄."""
+
+    form: Array  # (n, n)
+    gradient: Array  # (n,)  at v
+
+
+def allocate_reference(n: int) -> Reference:
+    """Return storage."""
+    return Reference(form=np.zeros((n, n)), gradient=np.zeros(n))
 
 
 def allocate_spread(form: Array, width: int | None) -> Spread:
@@ -49,15 +59,14 @@ def allocate_spread(form: Array, width: int | None) -> Spread:
         swing=aligned_zeros(len(signs), rows, 1, signs.shape[-1]),
         squares=np.zeros((rows, n)),
         signs=signs,
-        reference=np.zeros((n, n)),
-        gradient=np.zeros(n),
     )
 
 
 @kernel
-def fill_spread(form: Array, center: Array, half: Array, out: Spread) -> None:
-    """Fill `out`, for the velocities center ± half."""
-    n, reference, gradient = len(center), out.reference, out.gradient
+def fill_spread(form: Array, velocity: Centered, work: Reference, out: Spread) -> None:
+    """Proof step 7: bound a form over these velocities, at each position corner."""
+    center, half, reference, gradient = velocity.center, velocity.half, work.form, work.gradient
+    n = len(center)
     for r in range(form.shape[1]):
         gradient.fill(0.0)
         for j in range(n):
@@ -65,7 +74,7 @@ def fill_spread(form: Array, center: Array, half: Array, out: Spread) -> None:
                 reference[j, k] = (form[0, r, j, k, 0] + form[-1, r, j, k, -1]) / 2
                 gradient[j] += reference[j, k] * center[k]
                 gradient[k] += reference[j, k] * center[j]
-        unvaried, worst, worst_rest = _fill_swing(r, half, out), splat(0.0), splat(0.0)
+        unvaried, worst, worst_rest = _fill_swing(work, half, r, out), splat(0.0), splat(0.0)
         for block in range(len(form)):
             value, linear, rest = splat(0.0), splat(0.0), splat(unvaried)
             for j in range(n):
@@ -87,23 +96,23 @@ def fill_spread(form: Array, center: Array, half: Array, out: Spread) -> None:
 
 
 @kernel
-def _fill_swing(r: int, half: Array, out: Spread) -> float:
+def _fill_swing(reference: Reference, half: Array, r: int, out: Spread) -> float:
     """Fill one row of the swing, and return a bound on the terms that it leaves out."""
     varied, unvaried = out.signs.shape[1], 0.0
     for block in range(len(out.signs)):
         swing = splat(0.0)
         for j in range(varied):
-            slope = splat(out.gradient[j])
+            slope = splat(reference.gradient[j])
             for k in range(j, varied):
-                slope += load(out.signs, block, k) * (out.reference[j, k] * half[k])
+                slope += load(out.signs, block, k) * (reference.form[j, k] * half[k])
             swing += slope * load(out.signs, block, j) * half[j]
         store(swing, out.swing, block, r, 0)
     for j in range(varied):
-        out.squares[r, j] = out.reference[j, j] * half[j] ** 2
+        out.squares[r, j] = reference.form[j, j] * half[j] ** 2
     for k in range(varied, len(half)):
-        unvaried += abs(out.gradient[k]) * half[k]
+        unvaried += abs(reference.gradient[k]) * half[k]
         for j in range(k + 1):
-            unvaried += abs(out.reference[j, k]) * half[j] * half[k]
+            unvaried += abs(reference.form[j, k]) * half[j] * half[k]
     return unvaried
 
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from capability_monitor.enclosure.box import Centered
 from capability_monitor.enclosure.corners import allocate_corners
 from capability_monitor.model.dynamics import PinocchioModel
 from capability_monitor.model.mechanism import Mechanism
@@ -34,9 +35,10 @@ class PinocchioBackend:
         self._form = np.triu(np.ones((n, n))) - np.eye(n) / 2
         self.corners = allocate_corners(1, len(signs), n, len(task), 1)
 
-    def evaluate(self, center: Array, half: Array, with_drift: bool, with_dynamics: bool) -> None:
+    def evaluate(self, position: Centered, with_drift: bool, with_dynamics: bool) -> None:
         """Fill `corners`."""
-        out, points = self.corners, list(zip(self._models, center + self._signs * half, strict=True))
+        out, center = self.corners, position.center
+        points = list(zip(self._models, center + self._signs * position.half, strict=True))
         twist = np.stack([model.jacobian(q) for model, q in points], axis=-1)
         out.twist[0], out.jacobian[0] = twist, np.tensordot(self._task, twist, 1)
         if with_drift:  # ∂J/∂q follows from the columns of J

@@ -2,14 +2,15 @@
 
 An array over corners has the shape (blocks, ..., width). `load(array, block, i, j)` gives a *lanes* value: entry
 (i, j) at all the corners of that block. Lanes take + - * / and abs(). Run plain, there is one block and lanes are
-numpy arrays. Compiled, the width is 8 and lanes are LLVM vectors (see jit.py), so corner loops always vectorise.
+numpy arrays. Compiled, the width is 8 and lanes are LLVM vectors (see llvm_lanes.py), so corner loops always vectorise.
 
-Kernels never allocate: they write into arrays that their caller owns. They never use += on a loaded value,
-which in plain mode is a view.
+Kernels never allocate. They take what they read, then scratch as `work`, and last what they fill. They never use
++= on a loaded value, which in plain mode is a view.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -22,6 +23,7 @@ Vector = Any  # three floats, or three lanes
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 WIDTH = 8
+KERNEL_FOLDERS = ("kernels", "enclosure", "capabilities")  # a change in these makes the cached machine code stale
 KERNELS: list[tuple[Callable[..., Any], Callable[..., Any]]] = []  # each plain function, and the source to compile
 
 
@@ -31,8 +33,8 @@ def kernel(function: Function) -> Function:
     return function
 
 
-def compiled_as(loops: Callable[..., Any]) -> Callable[[Function], Function]:
-    """Mark a numpy one-liner that compiled code replaces with the same thing written as loops."""
+def _compiled_as(loops: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Mark a numpy one-liner that compiled code replaces with loops. Only this file has such twins."""
 
     def register(function: Function) -> Function:
         KERNELS.append((function, loops))
@@ -81,18 +83,32 @@ def total(value: Lanes) -> float:
     return float(np.add.reduce(value, axis=None))
 
 
-def _apply_loops(rows: Array, count: int, x: Array, out: Array) -> None:
-    for i in range(count):
+def _apply_loops(matrix: Array, x: Array, out: Array) -> None:
+    for i in range(len(out)):
         value = 0.0
         for j in range(len(x)):
-            value += rows[i, j] * x[j]
+            value += matrix[i, j] * x[j]
         out[i] = value
 
 
-@compiled_as(_apply_loops)
-def apply(rows: Array, count: int, x: Array, out: Array) -> None:
-    """Set out = rows·x, for the first `count` rows, and as many columns as x has."""
-    out[:count] = rows[:count, : len(x)] @ x
+@_compiled_as(_apply_loops)
+def apply(matrix: Array, x: Array, out: Array) -> None:
+    """Set out = matrix·x, for as many rows as `out` has."""
+    out[:] = matrix[: len(out)] @ x
+
+
+def _apply_transposed_loops(matrix: Array, x: Array, out: Array) -> None:
+    for j in range(len(out)):
+        value = 0.0
+        for i in range(len(x)):
+            value += matrix[i, j] * x[i]
+        out[j] = value
+
+
+@_compiled_as(_apply_transposed_loops)
+def apply_transposed(matrix: Array, x: Array, out: Array) -> None:
+    """Set out = matrixᵀ·x, for as many rows as x has."""
+    out[:] = x @ matrix[: len(x)]
 
 
 def _add_scaled_loops(target: Array, factor: float, source: Array) -> None:
@@ -100,10 +116,10 @@ def _add_scaled_loops(target: Array, factor: float, source: Array) -> None:
         target[i] += factor * source[i]
 
 
-@compiled_as(_add_scaled_loops)
+@_compiled_as(_add_scaled_loops)
 def add_scaled(target: Array, factor: float, source: Array) -> None:
     """Add factor·source to a vector."""
-    target += factor * source
+    target += factor * source[: len(target)]
 
 
 def _assign_loops(target: Array, factor: float, source: Array) -> None:
@@ -111,7 +127,7 @@ def _assign_loops(target: Array, factor: float, source: Array) -> None:
         target[i] = factor * source[i]
 
 
-@compiled_as(_assign_loops)
+@_compiled_as(_assign_loops)
 def assign(target: Array, factor: float, source: Array) -> None:
     """Set a vector to factor·source."""
     np.multiply(source[: len(target)], factor, out=target)
@@ -124,7 +140,7 @@ def _inner_loops(first: Array, second: Array) -> float:
     return value
 
 
-@compiled_as(_inner_loops)
+@_compiled_as(_inner_loops)
 def inner(first: Array, second: Array) -> float:
     """Return the dot product of two vectors."""
     return float(first.dot(second))
@@ -137,10 +153,80 @@ def _load_along_loops(direction: Array, array: Array, block: int, column: int) -
     return value
 
 
-@compiled_as(_load_along_loops)
+@_compiled_as(_load_along_loops)
 def load_along(direction: Array, array: Array, block: int, column: int) -> Lanes:
     """Return direction·(one column of a matrix over corners)."""
     return direction @ array[block, :, column]
+
+
+def _load_times_loops(array: Array, block: int, row: int, x: Array) -> Lanes:
+    value = splat(0.0)
+    for j in range(len(x)):
+        value += load(array, block, row, j) * x[j]
+    return value
+
+
+@_compiled_as(_load_times_loops)
+def load_times(array: Array, block: int, row: int, x: Array) -> Lanes:
+    """Return (one row of a matrix over corners)·x."""
+    return x @ array[block, row]
+
+
+def _argmax_loops(values: Array, is_left_out: Array) -> int:
+    chosen, best = -1, -math.inf
+    for i in range(len(values)):
+        if values[i] > best and not is_left_out[i]:
+            chosen, best = i, values[i]
+    return chosen
+
+
+@_compiled_as(_argmax_loops)
+def argmax(values: Array, is_left_out: Array) -> int:
+    """Return the index of the first greatest value that is not left out, or -1 if there is none."""
+    kept = np.where(is_left_out[: len(values)], -math.inf, values)
+    return int(kept.argmax()) if kept.max(initial=-math.inf) > -math.inf else -1
+
+
+def _list_above_loops(values: Array, level: float, out: Array) -> int:
+    found = 0
+    for i in range(len(values)):
+        out[found] = i
+        found += values[i] > level
+    return found
+
+
+@_compiled_as(_list_above_loops)
+def list_above(values: Array, level: float, out: Array) -> int:
+    """List the indices of the values above a level, and return their number."""
+    (indices,) = (values > level).nonzero()
+    out[: len(indices)] = indices
+    return len(indices)
+
+
+@kernel
+def sign_of(side: int) -> float:
+    """Return -1 for the lower side of a range, and 1 for the upper."""
+    return 2.0 * side - 1.0
+
+
+@kernel
+def vector_at(rows: Array, index: int) -> Vector:
+    """Return one row of three numbers."""
+    return rows[index, 0], rows[index, 1], rows[index, 2]
+
+
+@kernel
+def lanes_at(rows: Array, index: int) -> Vector:
+    """Return one row of three lanes."""
+    return load(rows, index, 0), load(rows, index, 1), load(rows, index, 2)
+
+
+@kernel
+def store_lanes(vector: Vector, rows: Array, index: int) -> None:
+    """Write one row of three lanes."""
+    store(vector[0], rows, index, 0)
+    store(vector[1], rows, index, 1)
+    store(vector[2], rows, index, 2)
 
 
 @kernel

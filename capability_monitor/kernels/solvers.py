@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from capability_monitor.kernels.lanes import add_scaled, apply, assign, compiled_as, inner, kernel
+from capability_monitor.kernels.lanes import add_scaled, apply, argmax, assign, inner, kernel
+from capability_monitor.kernels.records import Range, Record, empty_range
 from capability_monitor.sets.arrays import Array
 
 FAR = 1e5  # no search looks farther than this from the origin, in SI units
@@ -16,124 +16,128 @@ _PIVOT = 1e-11
 _MAX_PIVOTS = 60
 
 
-class Program(NamedTuple):
-    """A polytope rows·x <= limits to search, with unit rows, and scratch for the simplex method."""
+class Rows(Record):
+    """The polytope H x <= d, of the first `count` rows."""
 
-    size: Array  # (2,)  the numbers of rows and of variables in use
-    rows: Array
-    limits: Array
-    excess: Array
-    edges: Array  # (n, n)  the inverse of the active rows: edge k leaves row k and keeps the others
-    prices: Array  # (n,)    the active rows' multipliers
+    count: int
+    H: Array
+    d: Array
+
+
+def allocate_rows(rows: int, variables: int) -> Rows:
+    """Return storage for up to this many rows."""
+    return Rows(H=np.zeros((rows, variables)), d=np.zeros(rows))
+
+
+class Program(Record):
+    """A polytope to search, with unit rows, and scratch for the simplex method."""
+
+    rows: Rows
+    excess: Array  # (rows,)  by how much a point passes each row
+    is_skipped: Array  # (rows,)  all false
+    edges: Array  # (n, n)   the inverse of the active rows: edge k leaves row k and keeps the others
+    prices: Array  # (n,)     the active rows' multipliers
     rates: Array  # (n,)
 
 
+class Search(Record):
+    """Storage for the arguments of `maximize`."""
+
+    direction: Array
+    bounds: Range
+    point: Array
+
+
 def allocate_program(rows: int, variables: int) -> Program:
-    """Return storage for programs of up to this size."""
+    """Return storage for programs of up to this many rows."""
     return Program(
-        size=np.zeros(2, dtype=np.int64),
-        rows=np.zeros((rows, variables)),
-        limits=np.zeros(rows),
+        rows=allocate_rows(rows, variables),
         excess=np.zeros(rows),
+        is_skipped=np.zeros(rows, dtype=bool),
         edges=np.zeros((variables, variables)),
         prices=np.zeros(variables),
         rates=np.zeros(variables),
     )
 
 
+def allocate_search(variables: int) -> Search:
+    """Return storage."""
+    return Search(direction=np.zeros(variables), bounds=empty_range(variables), point=np.zeros(variables))
+
+
 @kernel
-def set_rows(program: Program, rows: Array, count: int) -> bool:
-    """Take the first rows of [H | d], moved in by the clearance. Return False if a row 0·x <= d cannot hold."""
-    n, kept = rows.shape[1] - 1, 0
-    for i in range(count):
-        length = math.sqrt(inner(rows[i, :n], rows[i, :n]))
+def set_rows(rows: Rows, out: Program) -> bool:
+    """Take these rows, moved in by the clearance. Return False if a row 0·x <= d cannot hold."""
+    kept = 0
+    for i in range(rows.count):
+        length = math.sqrt(inner(rows.H[i], rows.H[i]))
         if length > 0:
-            assign(program.rows[kept, :n], 1 / length, rows[i, :n])
-            program.limits[kept] = rows[i, n] / length - 2 * _CLEARANCE * (1 + abs(rows[i, n]) / length)
+            assign(out.rows.H[kept], 1 / length, rows.H[i])
+            out.rows.d[kept] = rows.d[i] / length - 2 * _CLEARANCE * (1 + abs(rows.d[i]) / length)
             kept += 1
-        elif rows[i, n] < 0:
+        elif rows.d[i] < 0:
             return False
-    program.size[0], program.size[1] = kept, n
+    out.rows.count = kept
     return True
 
 
-def _worst_row_loops(program: Program, x: Array) -> tuple[int, float]:
-    apply(program.rows, program.size[0], x, program.excess)
-    worst, most = 0, -math.inf
-    for i in range(program.size[0]):
-        if program.excess[i] - program.limits[i] > most:
-            worst, most = i, program.excess[i] - program.limits[i]
-    return worst, most
-
-
-@compiled_as(_worst_row_loops)
-def _worst_row(program: Program, x: Array) -> tuple[int, float]:
-    count = program.size[0]
-    excess = program.rows[:count, : len(x)] @ x - program.limits[:count]
-    return (int(excess.argmax()), float(excess.max())) if count else (0, -math.inf)
-
-
-def _eliminate_loops(matrix: Array, size: int, factors: Array, pivot: int) -> None:
-    for j in range(size):
-        matrix[pivot, j] /= factors[pivot]
-    for k in range(size):
+@kernel
+def _eliminate(factors: Array, pivot: int, matrix: Array) -> None:
+    """Apply to the matrix the row operations that would turn the column `factors` into the unit vector at `pivot`."""
+    row = matrix[pivot]
+    for j in range(len(row)):
+        row[j] /= factors[pivot]
+    for k in range(len(matrix)):
         if k != pivot:
-            for j in range(size):
-                matrix[k, j] -= factors[k] * matrix[pivot, j]
-
-
-@compiled_as(_eliminate_loops)
-def _eliminate(matrix: Array, size: int, factors: Array, pivot: int) -> None:
-    """Apply the row operations that would turn the column `factors` into the unit vector at `pivot`."""
-    row = matrix[pivot, :size] / factors[pivot]
-    matrix[:size, :size] -= factors[:size, None] * row
-    matrix[pivot, :size] = row
+            add_scaled(matrix[k], -factors[k], row)
 
 
 @kernel
-def maximize(program: Program, gain: Array, reach: Array, x: Array) -> bool:
-    """Maximise gain·x by the dual simplex method, from the best vertex of the box reach[0] <= x <= reach[1].
+def maximize(program: Program, direction: Array, bounds: Range, out: Array) -> bool:
+    """Maximise direction·x by the dual simplex method, from the best vertex of the box `bounds`.
 
     True means that x was checked against every row, so a failure of the method costs a point but never soundness.
     The box only starts the search, unless it is among the rows.
     """
-    n, edges, prices, rates = len(x), program.edges, program.prices, program.rates
+    rows, edges, prices, rates = program.rows, program.edges, program.prices, program.rates
+    excess = program.excess[: rows.count]
     edges.fill(0.0)
-    for j in range(n):
-        edges[j, j], prices[j] = 1.0 if gain[j] >= 0 else -1.0, abs(gain[j])
-        end = reach[1, j] if gain[j] >= 0 else -reach[0, j]
-        x[j] = edges[j, j] * (end - 2 * _CLEARANCE * (1 + abs(end)))
+    for j in range(len(out)):
+        edges[j, j], prices[j] = 1.0 if direction[j] >= 0 else -1.0, abs(direction[j])
+        end = bounds.upper[j] if direction[j] >= 0 else -bounds.lower[j]
+        out[j] = edges[j, j] * (end - 2 * _CLEARANCE * (1 + abs(end)))
     for _ in range(_MAX_PIVOTS):
-        entering, excess = _worst_row(program, x)
-        if excess <= _CLEARANCE:
-            return math.isfinite(inner(x, x))
-        apply(edges, n, program.rows[entering, :n], rates)
+        apply(rows.H, out, excess)
+        add_scaled(excess, -1.0, rows.d)
+        entering = argmax(excess, program.is_skipped)
+        if entering < 0 or excess[entering] <= _CLEARANCE:
+            return math.isfinite(inner(out, out))
+        apply(edges, rows.H[entering], rates)
         leaving, step = -1, math.inf
-        for k in range(n):
+        for k in range(len(out)):
             if rates[k] > _PIVOT and prices[k] < step * rates[k]:
                 leaving, step = k, prices[k] / rates[k]
         if leaving < 0:
             return False
-        _eliminate(edges, n, rates, leaving)
-        add_scaled(x, -excess, edges[leaving, :n])
-        add_scaled(prices[:n], -step, rates[:n])
+        _eliminate(rates, leaving, edges)
+        add_scaled(out, -excess[entering], edges[leaving])
+        add_scaled(prices, -step, rates)
         prices[leaving] = step
     return False
 
 
 @kernel
-def invert(matrix: Array, out: Array, column: Array) -> bool:
-    """Set `out` to an approximate inverse, by Gauss-Jordan steps, or return False at a pivot that is not positive.
+def invert(matrix: Array, work: Array, out: Array) -> bool:
+    """Fill an approximate inverse, by Gauss-Jordan steps, or return False at a pivot that is not positive.
 
-    That suits positive definite matrices and M-matrices. Callers check the residual.
+    That suits positive definite matrices and M-matrices. Callers check the residual. `work` is one column.
     """
-    n = len(matrix)
     out.fill(0.0)
-    for i in range(n):
+    for i in range(len(matrix)):
         out[i, i] = 1.0
-    for pivot in range(n):
-        apply(out, n, matrix[:, pivot], column)
-        if not column[pivot] > 0:
+    for pivot in range(len(matrix)):
+        apply(out, matrix[:, pivot], work)
+        if not work[pivot] > 0:
             return False
-        _eliminate(out, n, column, pivot)
+        _eliminate(work, pivot, out)
     return True

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from capability_monitor.capabilities.prediction import HUGE
+from capability_monitor.capabilities.motion import HUGE
 from capability_monitor.capabilities.result import Status
 from capability_monitor.model.limits import per_joint
 from capability_monitor.model.robot import Robot, mechanism_of
