@@ -6,12 +6,12 @@ import platform
 import sys
 from pathlib import Path
 
-QUICK = ("speed", "scaling", "theorems", "tightness", "comparison", "parallel", "node")
+QUICK = ("speed", "release", "scaling", "theorems", "tightness", "comparison", "parallel", "node")
 LONG = ("control", "soak")
 
 if __name__ == "__main__":
     os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID=str(30 + os.getpid() % 60))
-    sys.path.append(str(Path(__file__).resolve().parents[1] / "test"))  # for the oracle and the rigs
+    sys.path.append(str(Path(__file__).resolve().parents[1] / "test/support"))  # for the oracle and the rigs
     chosen = sys.argv[1:] or QUICK
     if unknown := set(chosen) - {*QUICK, *LONG}:
         sys.exit(f"There is no benchmark {', '.join(unknown)}; choose among {', '.join(QUICK + LONG)}.")
