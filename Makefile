@@ -16,6 +16,7 @@ lint: $(VENV)/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 bench: $(VENV)/.test
 	$(BIN)/python benchmarks/run.py $(ARGS)
@@ -29,5 +30,5 @@ $(VENV)/.demo: setup.py | $(BIN)/python
 	touch $@
 
 $(VENV)/.test: setup.py | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[$(ROS),test]' ruff mypy types-PyYAML
+	$(BIN)/python -m pip install --quiet --editable '.[$(ROS),test]' ruff mypy import-linter types-PyYAML
 	touch $@

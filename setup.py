@@ -13,7 +13,17 @@ FEATURES = {
     "cluster": ["dask[distributed]"],
     "web": ["viser>=1.1"],
 }
-TEST = ["pytest", "hypothesis", "mpmath", "example-robot-data", "mujoco", "playwright", "pycapacity", "psutil"]
+TEST = [
+    "pytest",
+    "pytest-xdist",
+    "hypothesis",
+    "mpmath",
+    "example-robot-data",
+    "mujoco",
+    "playwright",
+    "pycapacity",
+    "psutil",
+]
 
 # With colcon, rosdep brings the dependencies, and `ros2 run` looks for executables in lib/<package>.
 # With pip, the dependencies are listed here, and executables belong on the PATH.
