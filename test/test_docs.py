@@ -1,5 +1,6 @@
 """The manual's code runs, its links lead somewhere, and its parameter tables are the code's."""
 
+import ast
 import re
 import subprocess
 import sys
@@ -61,3 +62,22 @@ def test_the_manuals_code_runs(page, capsys, warm_cache):
 )
 def test_examples_run(name, words, tmp_path, warm_cache):
     assert words in subprocess.check_output([sys.executable, ROOT / f"examples/{name}.py"], cwd=tmp_path, text=True)
+
+
+def test_each_step_of_the_proof_names_its_function_which_names_the_step():
+    in_page = {
+        (int(step), f"{module}.{function}")
+        for step, names in re.findall(
+            r"^\*\*Step (\d+)\..*?\*\* \((.*?)\)", (ROOT / "docs/guarantee.md").read_text(), re.M
+        )
+        for module, function in re.findall(r"`(\w+)\.(\w+)`", names)
+    }
+    in_code = {
+        (int(found[1]), f"{path.stem}.{node.name}")
+        for path in ROOT.glob("capability_monitor/*/*.py")
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.FunctionDef)
+        and (found := re.match(r"Proof step (\d+):", ast.get_docstring(node) or ""))
+    }
+    assert in_page == in_code
+    assert {step for step, _ in in_page} == set(range(1, max(in_page)[0] + 1))

@@ -36,7 +36,7 @@ class PinocchioBackend:
         self.corners = allocate_corners(1, len(signs), n, len(task), 1)
 
     def evaluate(self, position: Centered, with_drift: bool, with_dynamics: bool) -> None:
-        """Fill `corners`."""
+        """Proof step 4: fill `corners`."""
         out, center = self.corners, position.center
         points = list(zip(self._models, center + self._signs * position.half, strict=True))
         twist = np.stack([model.jacobian(q) for model, q in points], axis=-1)

@@ -43,7 +43,7 @@ class Record:
             else:
                 raise TypeError(f"{type(self).__name__}.{name} is not in C order.")
         table = np.array(words, dtype=np.uint64)
-        vars(self).update(address=table.ctypes.data, _doubles=memoryview(table.view(np.float64)))
+        vars(self).update(address=table.ctypes.data, _doubles=table.view(np.float64).data)
         for name, value in fields.items():
             setattr(self, name, value)
 
