@@ -13,7 +13,7 @@ from probe import arrivals, rig_in_use
 from visualization_msgs.msg import MarkerArray
 
 import capability_monitor as cm
-from capability_monitor.formats.settings import read_parameters
+from capability_monitor.formats.parameter_files import read_parameters
 from capability_monitor.model.bundled import preset_path
 
 PRESET = {**read_parameters(preset_path("panda")), "urdf": "panda"}

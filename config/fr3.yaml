@@ -6,6 +6,7 @@
     # the controller must, by keeping to the joint_acceleration set.
     acceleration_limit: 10.0
     torque_rate_limit: 1000.0
+    jerk_limit: 5000.0
     # Rotor inertia is left out, since published values differ threefold (0.07 to 0.6 kg m²). Set `rotor_inertia`
     # if your torque commands have to accelerate the rotors too.
 

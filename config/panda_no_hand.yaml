@@ -6,6 +6,7 @@
     # the controller must, by keeping to the joint_acceleration set.
     acceleration_limit: [15.0, 7.5, 10.0, 12.5, 15.0, 20.0, 20.0]
     torque_rate_limit: 1000.0
+    jerk_limit: [7500.0, 3750.0, 5000.0, 6250.0, 7500.0, 10000.0, 10000.0]
 
     # panda.yaml gives the reason for each of these.
     uncertainty:

@@ -4,8 +4,9 @@
     tip: tool0
     # The driver's `effort` is motor current, not torque.
     use_effort: false
-    # The URDF has no acceleration limit. State the one that your controller keeps, and the sets grow:
-    # acceleration_limit: 5.0
+    # The URDF has no acceleration limit, and the arm enforces none, so one is assumed. The sets hold while your
+    # controller keeps to it. Better, state the one that it does keep, such as 5.0.
+    acceleration_limit: auto
 
     # Allowances, not measurements: the gears' friction is not in the URDF, and a tool is not either.
     uncertainty:

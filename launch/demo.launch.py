@@ -2,7 +2,7 @@
 
 from launch.actions import SetEnvironmentVariable
 
-from capability_monitor.formats.settings import read_parameters
+from capability_monitor.formats.parameter_files import read_parameters
 from capability_monitor.model.bundled import bundled_urdf, preset_path
 from capability_monitor.ros.launching import COMMON_ARGUMENTS, described, node, parameters_of, rviz, switch
 

@@ -1,6 +1,6 @@
 """Starts the monitor beside a running franka_ros2 driver."""
 
-from capability_monitor.formats.settings import read_parameters
+from capability_monitor.formats.parameter_files import read_parameters
 from capability_monitor.model.bundled import preset_path
 from capability_monitor.ros.launching import (
     COMMON_ARGUMENTS,

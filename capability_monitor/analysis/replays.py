@@ -16,8 +16,9 @@ from capability_monitor.analysis.workers import Progress
 from capability_monitor.capabilities.result import SET_NAMES, Status, status_text
 from capability_monitor.enclosure.task import TaskLike, task_matrix
 from capability_monitor.errors import InputError
+from capability_monitor.formats.assembly import watch_from
 from capability_monitor.formats.recordings import JointSample, read_recording
-from capability_monitor.formats.settings import Settings, checked_settings, watch_from
+from capability_monitor.formats.settings import Settings, checked_settings
 from capability_monitor.model.dynamics import Dynamics
 from capability_monitor.model.limits import per_joint
 from capability_monitor.model.robot import Robot

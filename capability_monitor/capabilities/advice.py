@@ -6,11 +6,10 @@ import numpy as np
 
 from capability_monitor.capabilities.monitor import Monitor, like
 from capability_monitor.capabilities.result import SET_NAMES, UNITS
+from capability_monitor.model.envelope import RUN_UP
 from capability_monitor.model.robot import unlimited, with_limit
 from capability_monitor.sets.arrays import Array
 from capability_monitor.sets.interval import Interval
-
-_RUN_UP = 0.2  # the example limit reaches full speed in this time, about as a Panda's does (s)
 
 
 class AccelerationAdvice:
@@ -20,7 +19,7 @@ class AccelerationAdvice:
         self._monitor, robot = monitor, monitor.robot
         self._joints, stated = unlimited(robot, "acceleration"), robot.limits.acceleration.mag
         if self._joints:
-            example = np.where(np.isinf(stated), robot.limits.velocity.mag / _RUN_UP, stated)
+            example = np.where(np.isinf(stated), robot.limits.velocity.mag / RUN_UP, stated)
             self._example = like(monitor, with_limit(robot, "acceleration", Interval(-example, example)))
 
     def text(self, position: Array, velocity: Array | Interval, effort: Array | None) -> str:
@@ -35,5 +34,6 @@ class AccelerationAdvice:
         ]
         return (
             f"No acceleration limit is known for {', '.join(self._joints)}. An acceleration_limit that reaches full "
-            f"speed in {_RUN_UP} s would take the ball radius of {', '.join(changes) or 'no set any further'}."
+            f"speed in {RUN_UP} s would take the ball radius of {', '.join(changes) or 'no set any further'}. "
+            "State the one that your controller keeps, or set acceleration_limit to auto."
         )

@@ -31,6 +31,7 @@ class JointLimits(Record):
     acceleration: Range
     torque: Range
     torque_rate: Range
+    jerk: Range
     falling: Falling
 
 

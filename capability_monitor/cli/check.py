@@ -16,8 +16,9 @@ from capability_monitor.cli.options import ROBOT_HELP, add_command, add_model_op
 from capability_monitor.cli.output import report, table
 from capability_monitor.control.simulation import start_pose
 from capability_monitor.errors import InputError
+from capability_monitor.formats.assembly import monitor_from
 from capability_monitor.formats.files import replacing
-from capability_monitor.formats.settings import SETTINGS, Settings, monitor_from
+from capability_monitor.formats.settings import SETTINGS, Settings
 from capability_monitor.model.dynamics import Dynamics
 from capability_monitor.model.limits import KINDS
 from capability_monitor.model.robot import Robot, mechanism_of, unlimited

@@ -11,8 +11,10 @@ from typing import Any, TypeVar
 from capability_monitor.capabilities.result import ANGULAR_UNITS, SET_NAMES, UNITS
 from capability_monitor.enclosure.task import AXES, task_axes
 from capability_monitor.errors import InputError, MissingJointsError, unknown_name
+from capability_monitor.formats.assembly import robot_from
 from capability_monitor.formats.columns import TIME_UNITS
-from capability_monitor.formats.settings import ROS_OWN, Settings, checked_settings, read_parameters, robot_from
+from capability_monitor.formats.parameter_files import over_preset, read_config, read_parameters
+from capability_monitor.formats.settings import ROS_OWN, Settings, checked_settings
 from capability_monitor.formats.tables import Units
 from capability_monitor.model.bundled import MODELS, preset_path
 from capability_monitor.model.robot import Robot
@@ -82,19 +84,19 @@ def required_radii(options: argparse.Namespace) -> dict[str, float]:
 
 def load_robot(options: argparse.Namespace, default: str = "panda") -> tuple[Robot, Settings]:
     """Return the robot and the settings: from a preset, then --config, then --tip and --set."""
-    given = read_parameters(preset_path(options.config)) if options.config else {}
+    preset, given = read_config(options.config) if options.config else ({}, {})
     given = {name: value for name, value in given.items() if not ROS_OWN.match(name)}
     given.update({"tip": options.tip} if options.tip else {})
     for name, sign, value in (entry.partition("=") for entry in options.set):
         if not sign:
             raise InputError(f"--set {name} has no value; write it as NAME=VALUE.")
         given[name] = parse_yaml_value(value)
-    source = str(options.robot or given.get("urdf") or default)
+    source = str(options.robot or given.get("urdf") or preset.get("urdf") or default)
     if source in PRESETS:
-        given = {**read_parameters(preset_path(source)), **given}
+        preset = {**read_parameters(preset_path(source)), **preset}
     elif not Path(source).suffix and not Path(source).expanduser().exists():
         raise InputError(f"{unknown_name('robot', source, PRESETS)} For any other, give its URDF, and --config.")
-    settings = checked_settings({**given, "urdf": PRESETS.get(source, source)})
+    settings = checked_settings({**over_preset(preset, given), "urdf": PRESETS.get(source, source)})
     return robot_from(settings), settings
 
 

@@ -13,7 +13,7 @@ from typing import Any
 from capability_monitor.cli.options import add_command
 from capability_monitor.errors import CapabilityError, missing_extra
 from capability_monitor.model.bundled import model_path
-from capability_monitor.model.xml_input import read_urdf
+from capability_monitor.model.xacro_input import read_urdf
 
 _REFRESH = 0.05  # s
 

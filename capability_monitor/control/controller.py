@@ -12,6 +12,7 @@ from capability_monitor.capabilities.result import Constraints
 from capability_monitor.enclosure.task import TaskLike, task_axes, task_matrix
 from capability_monitor.errors import CapabilityError, InputError
 from capability_monitor.model.dynamics import Dynamics
+from capability_monitor.model.envelope import sample_poses
 from capability_monitor.model.robot import Robot, unlimited
 from capability_monitor.sets.arrays import Array, ArrayLike, as_finite, read_only
 
@@ -133,11 +134,9 @@ class Controller:
 
     def _least_deceleration(self) -> Array:
         """Return what the torque that gravity leaves can do upward (row 0) and downward, at the worst of many poses."""
-        torque, position, rest = self._limits.torque, self._limits.position, np.zeros(self._shape)
-        lower = np.where(np.isfinite(position.mag), position.lower, -np.pi)
-        upper, spare = np.where(np.isfinite(position.mag), position.upper, np.pi), []
-        for q in np.random.default_rng(0).uniform(lower, upper, (_POSES, len(rest))):
-            gravity, inertia = self._dynamics.bias(q, rest), self._dynamics.mass(q).diagonal().clip(1e-12)
+        torque, spare = self._limits.torque, []
+        for q in sample_poses(self._limits, _POSES):
+            gravity, inertia = self._dynamics.gravity(q), self._dynamics.mass(q).diagonal().clip(1e-12)
             spare.append(np.array([torque.upper - gravity, gravity - torque.lower]) / inertia)
         return np.min(spare, axis=0)
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from capability_monitor.enclosure.box import Centered
 from capability_monitor.enclosure.corners import allocate_corners
-from capability_monitor.model.dynamics import PinocchioModel
 from capability_monitor.model.mechanism import Mechanism
+from capability_monitor.model.pinocchio_model import PinocchioModel
 from capability_monitor.model.rigid import Body
 from capability_monitor.sets.arrays import Array
 

@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from capability_monitor.errors import InputError, unknown_name
-from capability_monitor.model.dynamics import PinocchioModel
 from capability_monitor.model.mechanism import Mechanism
+from capability_monitor.model.pinocchio_model import PinocchioModel
 from capability_monitor.model.rigid import pose
 from capability_monitor.sets.arrays import Array
 from capability_monitor.sets.geometry import split_space

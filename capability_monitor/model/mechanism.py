@@ -36,6 +36,9 @@ class Mechanism:
     tip: Array  # 4 by 4, in the frame of tip_joint
     gravity: Array  # (3,) in the base's axes
     rotor_inertia: Array  # (n,)
+    viscous: Array  # (n,) the torque that each variable also needs is viscous·q̇ + coulomb·sign(q̇) + torque_offset
+    coulomb: Array  # (n,)
+    torque_offset: Array  # (n,)
 
     @cached_property
     def prismatic(self) -> Array:
@@ -70,24 +73,6 @@ class Mechanism:
         return poses
 
 
-def only_tip(description: Description, base: str) -> str:
-    """Return the one end link that moves relative to the base."""
-    description.path_to(base)
-    moves = {base: False}
-    for joint in description.joints.values():
-        if joint.parent in moves:
-            moves[joint.child] = moves[joint.parent] or joint.kind in MOVABLE
-    parents = {joint.parent for joint in description.joints.values()}
-    ends = [link for link, moving in moves.items() if moving and link not in parents]
-    if len(ends) != 1:
-        raise InputError(
-            f"The tip cannot be guessed: there are {len(ends)} candidates. Set `tip` to one of: {', '.join(ends[:40])}."
-            if ends
-            else f"No joint moves below {base!r}; give the URDF of an arm, or another base."
-        )
-    return ends[0]
-
-
 def _driver(description: Description, joint: Joint, locked: Mapping[str, float]) -> tuple[Joint, float, float]:
     """Follow mimic tags to the joint that drives this one, and return it with the multiplier and the offset."""
     multiplier, offset = 1.0, 0.0
@@ -101,6 +86,11 @@ def _driver(description: Description, joint: Joint, locked: Mapping[str, float])
     raise InputError(f"The mimic tags at joint {joint.name!r} form a loop; remove one.")
 
 
+def leader_of(description: Description, joint: Joint) -> Joint:
+    """Return the joint that drives this one through mimic tags, or else itself."""
+    return _driver(description, joint, {})[0]
+
+
 def _variables(description: Description, base: str, tip: str, locked: Mapping[str, float]) -> list[Joint]:
     above, path = description.path_to(base), description.path_to(tip)
     if path[: len(above)] != above:
@@ -109,8 +99,8 @@ def _variables(description: Description, base: str, tip: str, locked: Mapping[st
     for joint in path[len(above) :]:
         if joint.kind in ("floating", "planar"):
             raise InputError(f"Joint {joint.name!r} is {joint.kind}; set `base` to {joint.child!r}, or below it.")
-        driver = _driver(description, joint, locked)[0]
-        if driver.kind in MOVABLE and driver.name not in locked and driver not in variables:
+        driver, multiplier, _ = _driver(description, joint, locked)
+        if multiplier and driver.kind in MOVABLE and driver.name not in locked and driver not in variables:
             variables.append(driver)
     if not variables:
         raise InputError(f"No joint moves between {base!r} and {tip!r}; choose a tip further along the arm.")
@@ -144,7 +134,7 @@ def reduce_tree(description: Description, base: str, tip: str, locked: Mapping[s
             continue
         carrier, placement = frames[joint.parent]
         driver, multiplier, offset = _driver(description, joint, locked)
-        if driver in variables:
+        if driver in variables and multiplier:
             align, row = z_onto(joint.axis), multiplier * np.eye(len(variables))[variables.index(driver)]
             frames[joint.child] = len(moving), align.T
             moving.append((joint, carrier, placement @ joint.origin @ align, row, offset))
@@ -156,7 +146,8 @@ def reduce_tree(description: Description, base: str, tip: str, locked: Mapping[s
             f"With mimic joints, {len(joints)} joints move; the limit is {MAX_MOVING_JOINTS}: lock some."
         )
     for joint in description.joints.values():
-        if joint not in joints and _driver(description, joint, locked)[0] in variables:
+        driver, multiplier, _ = _driver(description, joint, locked)
+        if joint not in joints and driver in variables and multiplier:
             raise InputError(f"Joint {joint.name!r} moves with the chain, but is not below the base; move `base` up.")
 
     base_pose = np.eye(4)
@@ -168,7 +159,20 @@ def reduce_tree(description: Description, base: str, tip: str, locked: Mapping[s
         if carrier >= 0 and (body := description.links[link]) is not None and (body.mass or body.inertia.any())
     )
     parent, placements, coupling, offsets = (np.array([entry[k] for entry in moving]) for k in range(1, 5))
-    gravity, rotors = -9.81 * base_pose[2, :3], np.zeros(len(variables))
     return Mechanism(
-        tuple(variables), joints, parent, placements, coupling, offsets, frames, bodies, *frames[tip], gravity, rotors
+        variables=tuple(variables),
+        joints=joints,
+        parent=parent,
+        placement=placements,
+        coupling=coupling,
+        offset=offsets,
+        frames=frames,
+        bodies=bodies,
+        tip_joint=frames[tip][0],
+        tip=frames[tip][1],
+        gravity=-9.81 * base_pose[2, :3],
+        rotor_inertia=np.zeros(len(variables)),
+        viscous=np.array([joint.damping for joint in joints]) @ coupling**2,
+        coulomb=np.array([joint.friction for joint in joints]) @ np.abs(coupling),
+        torque_offset=np.zeros(len(variables)),
     )

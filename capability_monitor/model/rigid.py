@@ -91,5 +91,5 @@ class Payload:
 
 def payload_body(payload: Payload) -> Body:
     """Return the payload as a body in the tip's frame."""
-    inertia = np.array(payload.inertia)[[[0, 3, 4], [3, 1, 5], [4, 5, 2]]]
+    inertia = np.take(payload.inertia, [[0, 3, 4], [3, 1, 5], [4, 5, 2]])
     return Body(float(payload.mass), np.array(payload.center), inertia)

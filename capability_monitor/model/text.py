@@ -65,7 +65,17 @@ _Loader.add_implicit_resolver("tag:yaml.org,2002:float", re.compile(r"[-+]?[\d.]
 
 
 def read_yaml(path: PathLike) -> dict[str, Any]:
-    """Return the mapping in a YAML or JSON file's first document."""
+    """Return the mapping in a YAML or JSON file."""
+    content, *others = read_documents(path) or [None]
+    if others:
+        raise InputError(f"{str(path)!r} has {1 + len(others)} documents, parted by '---'; join them into one.")
+    if not isinstance(content, dict):
+        raise InputError(f"{str(path)!r} holds no YAML mapping; write 'name: value' lines.")
+    return content
+
+
+def read_documents(path: PathLike) -> list[Any]:
+    """Return the documents of a YAML or JSON file, other than empty ones."""
     text = re.sub("[\x80-\x9f]", "\ufffd", read_text(path)).replace("\xa0", " ")  # other code pages, and pasted spaces
     try:
         depth = 0
@@ -73,14 +83,11 @@ def read_yaml(path: PathLike) -> dict[str, Any]:
             depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
             if depth > MAX_YAML_DEPTH:
                 raise SizeLimitError(f"{str(path)!r} nests deeper than {MAX_YAML_DEPTH} levels; flatten it.")
-        content = next((document for document in yaml.load_all(text, _Loader) if document is not None), None)
+        return [document for document in yaml.load_all(text, _Loader) if document is not None]
     except SizeLimitError:
         raise
     except (yaml.YAMLError, ValueError) as error:
         raise InputError(f"{str(path)!r} is not valid YAML; mend it: {' '.join(str(error).split())}") from None
-    if not isinstance(content, dict):
-        raise InputError(f"{str(path)!r} holds no YAML mapping; write 'name: value' lines.")
-    return content
 
 
 def parse_yaml_value(text: str) -> Any:

@@ -15,7 +15,7 @@ PerJoint = float | Sequence[float]
 class Uncertainty:
     """Bounds on errors. The guarantee holds for every measurement and every model within them.
 
-    All but `time` and `payload` take one number, or one for each joint.
+    All but `time`, `payload`, `force` and `moment` take one number, or one for each joint.
     """
 
     time: float = 0.0
@@ -34,12 +34,16 @@ class Uncertainty:
     """The error of each coordinate of each moving joint's origin, and of the tip, which takes the largest (m)."""
     payload: float = 0.0
     """An unknown point mass at the tip, from 0 to this (kg)."""
+    force: float = 0.0
+    """An unknown outside force on the tip, in any direction (N)."""
+    moment: float = 0.0
+    """An unknown outside moment on it, about any axis (Nm)."""
 
     def __post_init__(self) -> None:
         for field in fields(self):
             name = f"The {field.name} uncertainty"
             value = as_finite(name, getattr(self, field.name))
-            if value.ndim > (field.name not in ("time", "payload")) or value.size == 0:
+            if value.ndim > (field.name not in ("time", "payload", "force", "moment")) or value.size == 0:
                 raise InputError(f"{name} has shape {value.shape}; give one number, or one for each joint if it may.")
             if (value < 0).any():
                 raise InputError(f"{name} is {value.min()}; give a bound that is not negative.")

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -17,6 +18,17 @@ MAX_LINKS = 2000
 _LARGEST = 1e9  # no length, mass or inertia is this large, and products of smaller ones cannot overflow
 MOVABLE = ("revolute", "continuous", "prismatic")
 _KINDS = (*MOVABLE, "fixed", "floating", "planar")
+_READ = {
+    "parent": ("link",),
+    "child": ("link",),
+    "origin": ("xyz", "rpy"),
+    "axis": ("xyz",),
+    "limit": ("lower", "upper", "velocity", "effort"),
+    "mimic": ("joint", "multiplier", "offset"),
+    "dynamics": ("damping", "friction"),
+    "position_based_velocity_limits": ("deceleration_limit", "velocity_offset"),
+}
+_CONTROL_LIMITS = (".//param[@name='min']", ".//param[@name='max']", ".//limits")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +46,12 @@ class Joint:
     velocity: float
     effort: float
     mimic: tuple[str, float, float] | None  # leader, multiplier, offset
-    braking: tuple[float, float] | None  # slope and offset of a velocity limit that falls toward the position limits
+    acceleration: float
+    jerk: float
+    damping: float
+    friction: float
+    braking: tuple[float, float, float, float] | None  # as in Limits: a velocity limit that falls toward two ends
+    unused: tuple[str, ...]  # the tags and attributes that say something which the model leaves out
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +83,15 @@ def parse_urdf(text: str) -> Description:
     if len(link_elements) > MAX_LINKS:
         raise SizeLimitError(f"The URDF has {len(link_elements)} links, and the limit is {MAX_LINKS}; keep the arm.")
     links = {_name(element): _body(element) for element in link_elements}
-    joints = [_joint(element) for element in robot.findall("joint")]
+    if not links:
+        raise InputError("The description has no <link>. If it only defines macros, give the file that calls them.")
+    controlled = {
+        element.get("name")
+        for element in robot.findall("ros2_control/joint")
+        if any(element.find(path) is not None for path in _CONTROL_LIMITS)
+    }
+    is_new = robot.get("version", "1.0").strip() not in ("1.0", "1.1")
+    joints = [_joint(element, is_new, element.get("name") in controlled) for element in robot.findall("joint")]
     above = {joint.child: joint for joint in joints}
     if len(links) < len(link_elements) or len({joint.name for joint in joints}) < len(joints):
         raise InputError("Two links, or two joints, of the URDF share a name; rename one.")
@@ -132,7 +157,8 @@ def _body(link: Element) -> Body | None:
     return Body(mass, np.zeros(3), np.array(inertia)).moved(origin_of(link, "inertial/origin"))
 
 
-def _joint(element: Element) -> Joint:
+def _joint(element: Element, is_new: bool, is_controlled: bool) -> Joint:
+    """From version 1.2 on, a URDF can limit the acceleration and the jerk. Before it, no tool reads them."""
     name, kind = _name(element), element.get("type", "").strip()
     if kind not in _KINDS:
         raise unknown_name(f"type of joint {name!r},", kind, _KINDS)
@@ -153,7 +179,15 @@ def _joint(element: Element) -> Joint:
         mimic = (_name(leader, "joint"), *factors)
     braking, tag = None, ".//position_based_velocity_limits"
     if element.find(tag) is not None:
-        braking = 2 * _number(element, tag, "deceleration_limit", 0.0), _number(element, tag, "velocity_offset", 0.0)
+        slope, offset = (_number(element, tag, key, 0.0) for key in ("deceleration_limit", "velocity_offset"))
+        braking = (2 * slope, offset, lower, upper) if slope > 0 else None
+    read = {**_READ, "limit": (*_READ["limit"], *(("acceleration", "jerk") if is_new else ()))}
+    if kind == "continuous" and (_limit(element, "lower") or _limit(element, "upper")):
+        read["limit"] = tuple(key for key in read["limit"] if key not in ("lower", "upper"))
+    acceleration, jerk = (_limit(element, key) if is_new else 0.0 for key in ("acceleration", "jerk"))
+    damping, friction = (_number(element, "dynamics", key, 0.0) for key in ("damping", "friction"))
+    if min(damping, friction) < 0:
+        raise InputError(f"Joint {name!r} has a negative damping or friction; give values that are not negative.")
     return Joint(
         name=name,
         kind=kind,
@@ -166,10 +200,37 @@ def _joint(element: Element) -> Joint:
         velocity=velocity if velocity > 0 else math.inf,
         effort=effort if effort > 0 else math.inf,
         mimic=mimic,
-        braking=braking if braking and braking[0] > 0 else None,
+        acceleration=acceleration if acceleration > 0 else math.inf,
+        jerk=jerk if jerk > 0 else math.inf,
+        damping=damping,
+        friction=friction,
+        braking=braking,
+        unused=(*_unread(element, read), *["the limits in <ros2_control>"] * is_controlled),
     )
+
+
+def _unread(joint: Element, read: dict[str, tuple[str, ...]]) -> Iterator[str]:
+    for child in joint:
+        if child.tag not in read:
+            yield f"<{child.tag}>"
+        elif joint.find(child.tag) is not child:
+            yield f"a second <{child.tag}>"
+        elif others := [key for key in child.attrib if key not in read[child.tag]]:
+            yield f"<{child.tag} {' '.join(others)}>"
 
 
 def _limit(joint: Element, key: str) -> float:
     """Return a <limit> attribute, which may be infinite. URDF's default is 0."""
     return _number(joint, "limit", key, math.inf) if joint.find(f"limit[@{key}]") is not None else 0.0
+
+
+def without_mass(description: Description, absent: Sequence[str]) -> Description:
+    """Return the description in which these links, and all below them, weigh nothing."""
+    for link in absent:
+        description.path_to(link)
+    gone = set(absent)
+    for joint in description.joints.values():
+        gone |= {joint.child} if joint.parent in gone else set()
+    return replace(
+        description, links={name: None if name in gone else body for name, body in description.links.items()}
+    )

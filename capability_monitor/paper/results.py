@@ -8,7 +8,9 @@ import numpy as np
 
 from capability_monitor.capabilities.monitor import Monitor
 from capability_monitor.capabilities.result import Capabilities
-from capability_monitor.formats.settings import checked_settings, read_parameters, robot_from
+from capability_monitor.formats.assembly import robot_from
+from capability_monitor.formats.parameter_files import read_parameters
+from capability_monitor.formats.settings import checked_settings
 from capability_monitor.model.bundled import preset_path
 from capability_monitor.model.robot import Robot
 from capability_monitor.model.uncertainty import Uncertainty

@@ -16,7 +16,8 @@ from std_msgs.msg import Float64MultiArray, String
 from capability_monitor.capabilities.result import Constraints
 from capability_monitor.control.controller import Controller
 from capability_monitor.errors import CapabilityError
-from capability_monitor.formats.settings import MODEL_SETTINGS, SETTINGS, Setting, checked_settings, robot_from
+from capability_monitor.formats.assembly import robot_from
+from capability_monitor.formats.settings import MODEL_SETTINGS, SETTINGS, Setting, checked_settings
 from capability_monitor.formats.wire import decode_constraints
 from capability_monitor.model.dynamics import Dynamics
 from capability_monitor.model.robot import Robot

@@ -10,7 +10,8 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from capability_monitor.errors import InputError
-from capability_monitor.formats.settings import SETTINGS, read_parameters
+from capability_monitor.formats.parameter_files import read_parameters
+from capability_monitor.formats.settings import SETTINGS
 from capability_monitor.model.bundled import config_folder, preset_path
 from capability_monitor.model.text import parse_yaml_value
 from launch import LaunchDescription  # type: ignore[attr-defined]

@@ -7,7 +7,8 @@ from typing import Any
 
 from capability_monitor.capabilities.advice import AccelerationAdvice
 from capability_monitor.errors import CapabilityError
-from capability_monitor.formats.settings import Settings, checked_settings, robot_from, watch_from
+from capability_monitor.formats.assembly import robot_from, watch_from
+from capability_monitor.formats.settings import Settings, checked_settings
 from capability_monitor.model.robot import Robot
 from capability_monitor.stream.watch import Watch
 

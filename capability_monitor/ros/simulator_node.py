@@ -15,8 +15,9 @@ from std_msgs.msg import Float64MultiArray, String
 
 from capability_monitor.control.simulation import PERIOD, SimulatedArm
 from capability_monitor.errors import InputError
+from capability_monitor.formats.assembly import robot_from
 from capability_monitor.formats.recordings import JointSample, read_recording
-from capability_monitor.formats.settings import MODEL_SETTINGS, SETTINGS, Setting, checked_settings, robot_from
+from capability_monitor.formats.settings import MODEL_SETTINGS, SETTINGS, Setting, checked_settings
 from capability_monitor.model.urdf import MOVABLE, parse_urdf
 from capability_monitor.ros.parameters import NODE_OPTIONS, declare_settings
 from capability_monitor.ros.plumbing import LATCHED, NEWEST, Inbox, Stop, now_of, run_node, stamp_of

@@ -9,7 +9,9 @@ import pytest
 from checks import chain
 
 import capability_monitor as cm
-from capability_monitor.formats.settings import checked_settings, read_parameters, robot_from
+from capability_monitor.formats.assembly import robot_from
+from capability_monitor.formats.parameter_files import read_parameters
+from capability_monitor.formats.settings import checked_settings
 
 SAVED_AS = {
     "byte-order mark": lambda text: text.encode("utf-8-sig"),

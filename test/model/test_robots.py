@@ -10,7 +10,9 @@ from checks import TOLERANCE, chain, check_states, joint, link, worst_violation
 from oracle import SETS, START, Oracle
 
 import capability_monitor as cm
-from capability_monitor.formats.settings import checked_settings, monitor_from, read_parameters, robot_from
+from capability_monitor.formats.assembly import monitor_from, robot_from
+from capability_monitor.formats.parameter_files import read_parameters
+from capability_monitor.formats.settings import checked_settings
 from capability_monitor.model.bundled import preset_path
 
 ARMS = {

@@ -9,7 +9,8 @@ from checks import chain
 from oracle import START
 
 import capability_monitor as cm
-from capability_monitor.formats.settings import checked_settings, watch_from
+from capability_monitor.formats.assembly import watch_from
+from capability_monitor.formats.settings import checked_settings
 from capability_monitor.formats.wire import encode_data
 from capability_monitor.stream.intake import Fault
 
