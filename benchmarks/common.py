@@ -5,11 +5,22 @@ import time
 import numpy as np
 from oracle import PANDA_ACCELERATION, Oracle, typical_states
 from pycapacity import robot as peer
+from recordings import recordings_folder
 
 import capability_monitor as cm
 
 PANDA = cm.Robot.from_urdf(
     cm.bundled_urdf("panda"), "panda_hand_tcp", acceleration_limit=PANDA_ACCELERATION, torque_rate_limit=1000
+)
+ERRORS = cm.Uncertainty(  # those of the panda preset
+    time=0.002,
+    position=5e-4,
+    velocity=0.02,
+    mass=0.05,
+    torque=[3, 3, 3, 3, 1, 1, 0.5],
+    effort=0.3,
+    length=5e-4,
+    payload=0.1,
 )
 
 
@@ -21,6 +32,15 @@ def oracle_of(rows=(0, 1, 2)):
 def states(count):
     """Return unrelated positions, velocities and efforts."""
     return list(typical_states(oracle_of(), PANDA.limits.position.lower, PANDA.limits.position.upper, count))
+
+
+def real_states(count, offset=0.5):
+    """Return where the states are from, and states spread over the real recording; or drawn ones, if it is not here."""
+    if not (path := recordings_folder() / "panda.csv").is_file():
+        return "drawn states, since CAPABILITY_MONITOR_RECORDINGS names no folder with a panda.csv", states(count)
+    rows = np.loadtxt(path, delimiter=",", skiprows=1)[:, 1:]
+    chosen = rows[((np.arange(count) + offset) * len(rows) / count).astype(int)]
+    return "states of the real recording", [tuple(row.reshape(3, 7)) for row in chosen]
 
 
 def peer_polytopes(oracle, terms, with_acceleration=True):

@@ -6,7 +6,7 @@ import platform
 import sys
 from pathlib import Path
 
-QUICK = ("speed", "release", "scaling", "theorems", "tightness", "comparison", "parallel", "node")
+QUICK = ("speed", "release", "scaling", "theorems", "preset", "tightness", "comparison", "parallel", "node")
 LONG = ("control", "soak")
 
 if __name__ == "__main__":

@@ -1,12 +1,12 @@
 import json
 import os
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import settings
 from oracle import PANDA_ACCELERATION, Oracle
+from recordings import recordings_folder
 
 import capability_monitor as cm
 
@@ -51,7 +51,7 @@ def warm_cache(panda):
 
 @pytest.fixture
 def recordings():
-    folder = Path(__file__).parents[2] / "shared" / "recordings"
+    folder = recordings_folder()
     if not folder.is_dir():
         pytest.skip("the recordings of real robots are other people's data, and are not beside this checkout")
     return folder

@@ -26,7 +26,9 @@ def test_the_cache_needs_neither_the_install_nor_a_home(tmp_path):
 @pytest.mark.parametrize("route", ["wheel", "git"])
 def test_it_installs_and_runs_elsewhere(route, tmp_path):
     def run(*command, cwd=tmp_path):
-        return subprocess.check_output([str(each) for each in command], cwd=cwd, text=True)
+        return subprocess.check_output(
+            [str(each) for each in command], cwd=cwd, text=True, env=os.environ | {"PYTHONPATH": ""}
+        )
 
     source, python = tmp_path / "source", tmp_path / "venv/bin/python"
     shutil.copytree(

@@ -9,15 +9,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from capability_monitor.analysis.workers import Progress
-from capability_monitor.capabilities.evaluator import Evaluator, missing_for_dynamics
-from capability_monitor.capabilities.motion import HUGE, velocity_limits_at
-from capability_monitor.capabilities.result import SET_NAMES
+from capability_monitor.capabilities.evaluator import Evaluator
+from capability_monitor.capabilities.motion import HUGE
+from capability_monitor.capabilities.result import SET_NAMES, Status
 from capability_monitor.control.trajectory import Trajectory, control_points
 from capability_monitor.enclosure.corners import by_corner
 from capability_monitor.enclosure.task import TaskLike, task_axes
 from capability_monitor.errors import InputError, unknown_name
 from capability_monitor.model.dynamics import Dynamics
-from capability_monitor.model.robot import Robot, unlimited
+from capability_monitor.model.limits import velocity_limits_at
+from capability_monitor.model.robot import Robot, missing_for_dynamics, unlimited
 from capability_monitor.model.uncertainty import Uncertainty
 from capability_monitor.sets.arrays import Array
 
@@ -173,7 +174,7 @@ class _Prover:
         position, acceleration = self._limits.position, self._limits.acceleration
         return {
             "position": np.array([position.lower, position.upper]),
-            "velocity": velocity_limits_at(self._evaluator.limits, lower, upper).ends,
+            "velocity": np.array(velocity_limits_at(self._limits, lower, upper)),
             "acceleration": np.array([acceleration.lower, acceleration.upper]),
         }
 
@@ -185,11 +186,11 @@ class _Prover:
         evaluator = self._evaluator
         evaluator.box.ends[:] = (lower[0], upper[0]), (lower[1], upper[1])
         if self._dynamics or self._radii:
-            evaluator.enclose(with_dynamics=bool(self._dynamics))
+            evaluator.encloser.enclose(with_dynamics=bool(self._dynamics))
         if self._dynamics and not (within := self._torque_is_within(lower[2], upper[2])).all():
             return f"torque of {self._names[within.argmin()]}"
         if self._radii:
-            result = evaluator.result(evaluator.torque)
+            result = evaluator.result(Status.OK)
             return next(
                 (
                     f"{name} radius"
@@ -205,7 +206,9 @@ class _Prover:
         enclosure, limit = self._evaluator.enclosure, self._evaluator.torque
         least, most = by_corner(enclosure.bias.lower), by_corner(enclosure.bias.upper)
         mass, center, radius = by_corner(enclosure.corners.mass, len(least)), (lower + upper) / 2, (upper - lower) / 2
-        doubt = np.abs(mass) @ radius + enclosure.margins.mass @ (np.abs(center) + radius)
+        doubt = np.abs(mass) @ radius + (enclosure.margins.mass + enclosure.doubts.whole_mass) @ (
+            np.abs(center) + radius
+        )
         inertial = mass @ center
         return ((inertial - doubt + least >= limit.lower) & (inertial + doubt + most <= limit.upper)).all(0)
 
@@ -221,8 +224,7 @@ class _Prover:
                 return Violation(time, quantity, self._names[j], float(value[j]), float(limit[side, j]))
         if self._radii:
             self._evaluator.box.ends[:] = state[:2, None]
-            self._evaluator.enclose()
-            result = self._evaluator.result(self._evaluator.torque)
+            result = self._evaluator.over_box()
             for name, radius in self._radii.items():
                 if result.radius_ceiling[name] < radius:
                     return Violation(

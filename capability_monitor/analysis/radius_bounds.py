@@ -11,11 +11,11 @@ import numpy as np
 
 from capability_monitor import __version__
 from capability_monitor.capabilities.evaluator import Evaluator
-from capability_monitor.capabilities.motion import HUGE, velocity_limits_at
+from capability_monitor.capabilities.motion import HUGE
 from capability_monitor.enclosure.corners import by_corner
 from capability_monitor.enclosure.task import TaskLike, task_axes
 from capability_monitor.errors import InputError, unknown_name
-from capability_monitor.model.limits import KINDS
+from capability_monitor.model.limits import KINDS, velocity_limits_at
 from capability_monitor.model.robot import Robot, mechanism_of
 from capability_monitor.model.uncertainty import Uncertainty
 from capability_monitor.sets.arrays import Array
@@ -43,7 +43,18 @@ class Survey:
         mechanism, limits = mechanism_of(self.robot), self.robot.limits
         numbers = [
             getattr(mechanism, name)
-            for name in ("parent", "placement", "coupling", "offset", "tip_joint", "tip", "gravity", "prismatic")
+            for name in (
+                "parent",
+                "placement",
+                "coupling",
+                "offset",
+                "tip_joint",
+                "tip",
+                "gravity",
+                "prismatic",
+                "coulomb",
+                "torque_offset",
+            )
         ]
         numbers += [
             part for carrier, body in mechanism.bodies for part in (carrier, body.mass, body.center, body.inertia)
@@ -82,14 +93,13 @@ def radius_bounds(survey: Survey, lower: Array, upper: Array) -> Array:
     (robust, nominal), bounds = _evaluators(survey), np.zeros((len(lower), 2))
     for k, ends in enumerate(zip(lower, upper, strict=True)):
         robust.box.position.ends[:] = nominal.box.position.ends[:] = ends
-        robust.enclose()
-        polytope = getattr(robust.result(robust.torque), survey.capability)
+        polytope = getattr(robust.over_box(), survey.capability)
         if nominal is not robust:
             nominal.encloser.enclose(with_drift=False, with_dynamics=survey.capability == "force")
         if survey.capability == "force":
             bounds[k] = polytope.ball_radius, _force_ceiling(nominal)
         elif nominal.enclosure.corners.jacobian.shape[1] == len(survey.axes):  # otherwise the set is flat
-            bounds[k] = polytope.ball_radius, _velocity_ceiling(nominal, polytope.H)
+            bounds[k] = polytope.ball_radius, _velocity_ceiling(nominal, survey.robot, polytope.H)
     return bounds
 
 
@@ -102,26 +112,23 @@ def _evaluators(survey: Survey) -> tuple[Evaluator, Evaluator]:
                 survey.robot, errors, survey.axes, [survey.capability], "compiled", region.upper > region.lower
             )
             built[errors].box.position.ends[:] = region.lower, region.upper
-            built[errors].enclose()
-            built[errors].result(
-                built[errors].torque
-            )  # margins now cover the whole region, so no box's answer depends on those before it
+            built[errors].over_box()  # so that the machine code is here before any worker starts
         _local.evaluators, _local.fingerprint = (built[survey.uncertainty], built[errors]), survey.fingerprint
     return _local.evaluators
 
 
-def _velocity_ceiling(evaluator: Evaluator, rows: Array) -> float:
+def _velocity_ceiling(evaluator: Evaluator, robot: Robot, rows: Array) -> float:
     """No ball is larger than the support along any direction. That is convex in J, so it is greatest at a corner."""
     enclosure = evaluator.enclosure
     jacobians, reach = (
         by_corner(enclosure.corners.jacobian),
-        velocity_limits_at(evaluator.limits, *evaluator.box.position.ends[::-1]),
+        np.array(velocity_limits_at(robot.limits, *evaluator.box.position.ends[::-1])),
     )
     weakest = np.linalg.svd(jacobians.mean(0))[0][:, -1]
     lengths = np.linalg.norm(rows, axis=1)
     slopes = np.vstack([rows[lengths > 0] / lengths[lengths > 0, None], weakest, -weakest]) @ jacobians
-    support = np.maximum(slopes * reach.lower, slopes * reach.upper).sum(2).max(0).min()
-    return float(_OUTWARD * (support + enclosure.margins.jacobian @ np.abs(reach.ends).max(0)))
+    support = np.maximum(slopes * reach[0], slopes * reach[1]).sum(2).max(0).min()
+    return float(_OUTWARD * (support + enclosure.margins.jacobian @ np.abs(reach).max(0)))
 
 
 def _force_ceiling(evaluator: Evaluator) -> float:
@@ -129,7 +136,7 @@ def _force_ceiling(evaluator: Evaluator) -> float:
     enclosure, torque = evaluator.enclosure, evaluator.torque
     jacobians, gravity, margins = (
         by_corner(enclosure.corners.jacobian),
-        by_corner(enclosure.corners.gravity),
+        by_corner(enclosure.corners.gravity) + enclosure.friction.offset,
         enclosure.margins,
     )
     room = np.array([gravity - torque.lower, torque.upper - gravity]) + margins.gravity

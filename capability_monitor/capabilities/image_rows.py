@@ -10,12 +10,15 @@ import math
 
 import numpy as np
 
+from capability_monitor.capabilities.recourse import Drift
 from capability_monitor.capabilities.witnesses import Witnesses
-from capability_monitor.enclosure.corners import aligned_zeros
 from capability_monitor.enclosure.enclosure import Enclosure
 from capability_monitor.enclosure.forms import allowed_for_tilt, least_change
+from capability_monitor.kernels.blocks import aligned_zeros
 from capability_monitor.kernels.lanes import (
     Vector,
+    apply,
+    cross,
     dot,
     inner,
     kernel,
@@ -25,8 +28,11 @@ from capability_monitor.kernels.lanes import (
     load,
     load_along,
     load_times,
+    norm,
     splat,
     store,
+    total,
+    vector_at,
 )
 from capability_monitor.kernels.records import Record
 from capability_monitor.kernels.solvers import Rows
@@ -41,32 +47,42 @@ class Clouds(Record):
 
     image: Array  # (points, blocks, 3, width)  J x + drift at each corner; 0 along a padded axis
     margin: Array  # (points,)  on its length; negative until the image is filled
+    spin: Array  # (points, blocks', 3, width')  `Offsets.spin` times x
+    normal: Array  # (1, 3)  the linear part of one face's normal
+    loss: Array  # (3,)  what margins and offsets take along that normal, for each of its witnesses
 
 
-def allocate_clouds(jacobian: Array) -> Clouds:
-    """Return storage to suit a Jacobian over corners."""
-    blocks, _, _, width = jacobian.shape
-    return Clouds(image=aligned_zeros(MAX_POINTS, blocks, 3, width), margin=np.zeros(MAX_POINTS))
+def allocate_clouds(enclosure: Enclosure) -> Clouds:
+    """Return storage."""
+    image, spin = (
+        aligned_zeros(MAX_POINTS, len(each), 3, each.shape[-1])
+        for each in (enclosure.corners.jacobian, enclosure.offsets.spin)
+    )
+    return Clouds(image=image, margin=np.zeros(MAX_POINTS), spin=spin, normal=np.zeros((1, 3)), loss=np.zeros(3))
 
 
 @kernel
-def fill_image_rows(enclosure: Enclosure, witnesses: Witnesses, with_drift: bool, work: Clouds, out: Rows) -> None:
+def fill_image_rows(
+    enclosure: Enclosure, witnesses: Witnesses, with_drift: bool, added: Drift, work: Clouds, out: Rows
+) -> None:
     """Proof step 10: write each face's row."""
-    surface, drift = witnesses.surface, enclosure.drift
+    surface, drift = witnesses.surface, added.spread
     work.margin.fill(-1.0)
     for face in range(surface.count):
         normal, row = normal_of(surface, face), out.H[face]
         for r in range(len(row)):
             row[r] = surface.normal[r, face]
         length, offset = math.sqrt(inner(row, row)), math.inf
+        apply(enclosure.offsets.task, row, work.normal[0])
         for k in range(3):
             s = surface.faces[face, k]
             if work.margin[s] < 0:
-                work.margin[s] = _fill_cloud(enclosure, witnesses.joint[s], with_drift, out=work.image[s])
+                _fill_cloud(enclosure, witnesses.joint[s], with_drift, s, out=work)
+            work.loss[k] = length * work.margin[s] + _offset_loss(vector_at(work.normal, 0), work.spin[s])
             value = _least_along(normal, work.image[s]) + _padded(witnesses, face, s, len(row))
-            offset = min(offset, value - length * work.margin[s])
+            offset = min(offset, value - work.loss[k])
         if with_drift:
-            change, allowed = least_change(drift, row) - length * enclosure.margins.drift, allowed_for_tilt(drift, row)
+            change, allowed = least_change(drift, row) - length * added.margin, allowed_for_tilt(drift, row)
             if allowed > _WORTH_REFINING * abs(offset + change):
                 offset = max(offset, _least_with_tilt(drift.tilt, witnesses, work, face, row) + allowed)
             offset += change
@@ -75,16 +91,27 @@ def fill_image_rows(enclosure: Enclosure, witnesses: Witnesses, with_drift: bool
 
 
 @kernel
-def _fill_cloud(enclosure: Enclosure, x: Array, with_drift: bool, out: Array) -> float:
-    """Fill one witness's image at each corner, and return the margin on it."""
-    jacobian, margin = enclosure.corners.jacobian, 0.0
+def _fill_cloud(enclosure: Enclosure, x: Array, with_drift: bool, s: int, out: Clouds) -> None:
+    """Fill one witness's image at each corner, and the margins on it."""
+    jacobian, offsets = enclosure.corners.jacobian, enclosure.offsets
     for block in range(len(jacobian)):
         for r in range(jacobian.shape[1]):
             value = load_times(jacobian, block, r, x)
-            store(value + load(enclosure.drift.value, block, r, 0) if with_drift else value, out, block, r)
+            store(value + load(enclosure.drift.value, block, r, 0) if with_drift else value, out.image, s, block, r)
+    for block in range(len(offsets.spin)):
+        for r in range(3):
+            store(load_times(offsets.spin, block, r, x), out.spin, s, block, r)
+    margins, out.margin[s] = offsets.rest if len(offsets.spin) else enclosure.margins.jacobian, 0.0
     for j in range(len(x)):
-        margin += enclosure.margins.jacobian[j] * abs(x[j])
-    return margin
+        out.margin[s] += margins[j] * abs(x[j])
+
+
+@kernel
+def _offset_loss(normal: Vector, spin: Array) -> float:
+    loss = 0.0
+    for block in range(len(spin)):
+        loss += total(norm(cross(normal, lanes_at(spin, block))))
+    return loss
 
 
 @kernel
@@ -107,14 +134,14 @@ def _padded(witnesses: Witnesses, face: int, s: int, m: int) -> float:
 @kernel
 def _least_with_tilt(tilt: Array, witnesses: Witnesses, clouds: Clouds, face: int, row: Array) -> float:
     """Return a face's least u·(J x + drift), less the drift's tilt along u at that same corner."""
-    length, lows = math.sqrt(inner(row, row)), splat(math.inf)
+    lows = splat(math.inf)
     for block in range(len(tilt)):
         loss = splat(0.0)
         for j in range(tilt.shape[2]):
             loss += abs(load_along(row, tilt, block, j))
         for k in range(3):
             s = witnesses.surface.faces[face, k]
-            value = splat(_padded(witnesses, face, s, len(row)) - length * clouds.margin[s]) - loss
+            value = splat(_padded(witnesses, face, s, len(row)) - clouds.loss[k]) - loss
             for r in range(len(row)):
                 value += load(clouds.image, s, block, r) * row[r]
             lows = lesser(lows, value)

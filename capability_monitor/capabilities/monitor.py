@@ -6,19 +6,18 @@ import math
 import threading
 import warnings
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from capability_monitor.capabilities import warmup
 from capability_monitor.capabilities.evaluator import Evaluator
 from capability_monitor.capabilities.motion import HUGE
-from capability_monitor.capabilities.prediction import BAD_POSITION
-from capability_monitor.capabilities.result import SET_NAMES, Capabilities, StateBox, Status
+from capability_monitor.capabilities.result import SET_NAMES, Capabilities, StateBox
 from capability_monitor.capabilities.splitting import refine
 from capability_monitor.enclosure.box import fill_box
 from capability_monitor.enclosure.task import TaskLike, task_axes
 from capability_monitor.errors import InputError, unknown_name
-from capability_monitor.kernels.records import Range
 from capability_monitor.model.robot import Robot
 from capability_monitor.model.uncertainty import Uncertainty
 from capability_monitor.sets.arrays import Array, ArrayLike, as_finite, as_floats
@@ -27,8 +26,6 @@ from capability_monitor.sets.interval import Interval
 BACKEND_NAMES = ("auto", "pinocchio", "compiled")
 MAX_HORIZON = 10.0
 MAX_ACCURACY = 4096
-
-_STATUSES = [Status(bits) for bits in range(16)]  # building a flag costs as much as a prediction
 
 
 class Monitor:
@@ -47,6 +44,7 @@ class Monitor:
         task: TaskLike = "linear",
         sets: Sequence[str] = SET_NAMES,
         accuracy: int = 1,
+        keep_limits: bool = False,
     ) -> None:
         """Set a monitor up.
 
@@ -59,6 +57,8 @@ class Monitor:
             task: "linear", "angular", "full", or axes among x, y, z, rx, ry, rz, such as ["x", "z"].
             sets: the sets to compute. The others come back empty.
             accuracy: into how many parts to cut the box. The time grows with it, and so do the Cartesian sets.
+            keep_limits: keep in `velocity` and the acceleration sets only motion that can still stop inside the
+                position and velocity limits, under the acceleration limits.
         """
         if backend not in BACKEND_NAMES:
             raise unknown_name("back end", backend, BACKEND_NAMES)
@@ -69,7 +69,7 @@ class Monitor:
         if accuracy not in range(1, MAX_ACCURACY + 1):
             raise InputError(f"accuracy is {accuracy!r}; give a whole number from 1 to {MAX_ACCURACY}.")
         self._robot, self._horizon, self._axes = robot, _checked_time("horizon", horizon), task_axes(task)
-        self._uncertainty, self._accuracy = uncertainty or Uncertainty(), int(accuracy)
+        self._uncertainty, self._accuracy, self._keeps = uncertainty or Uncertainty(), int(accuracy), bool(keep_limits)
         self._shape, self._lock = (len(robot.joint_names),), threading.Lock()
         self._backend, self._evaluator = backend, self._build("pinocchio")
         if backend == "compiled":
@@ -121,21 +121,7 @@ class Monitor:
             horizon: in place of the monitor's own, for this call.
             age: how long before the horizon's start some of the state was measured (s).
         """
-        span = self._horizon if horizon is None else _checked_time("horizon", horizon)
-        lead = self._uncertainty.time + (age and _checked_time("age", age))
-        with self._lock:
-            evaluator = self._evaluator
-            state = evaluator.state
-            state.horizon, state.lead = span, lead
-            state.position[:], state.effort[:] = self._vector("position", position), self._vector("effort", effort)
-            if isinstance(velocity, Interval):
-                state.velocity.ends[:] = self._vector("velocity", velocity.lower), velocity.upper
-            else:
-                state.velocity.ends[:] = self._vector("velocity", velocity)
-            flags = evaluator.predict()
-            if flags == BAD_POSITION:
-                raise InputError(f"position is {state.position.tolist()}; give finite numbers, below {HUGE:g}.")
-            return self._finish(evaluator, evaluator.forecast.window, _STATUSES[flags])
+        return evaluate_with(self, position, velocity, effort, horizon, age)
 
     def evaluate_box(self, box: StateBox) -> Capabilities:
         """Return the capabilities over a given box, with the whole torque range in reach. Nothing is predicted."""
@@ -144,12 +130,7 @@ class Monitor:
         with self._lock:
             evaluator = self._evaluator
             fill_box(box.position, box.velocity, evaluator.box)
-            evaluator.enclose()
-            return self._finish(evaluator, evaluator.torque, Status.NO_TORQUE_WINDOW)
-
-    def _finish(self, evaluator: Evaluator, window: Range, status: Status) -> Capabilities:
-        result = evaluator.result(window, status)
-        return refine(evaluator, window, result, self._accuracy) if self._accuracy > 1 else result
+            return refine(evaluator, evaluator.over_box(self._horizon), self._accuracy)
 
     def _vector(self, name: str, value: ArrayLike | None) -> Array:
         if value is None:
@@ -160,14 +141,42 @@ class Monitor:
         return array
 
     def _build(self, backend: str) -> Evaluator:
-        return Evaluator(self._robot, self._uncertainty, self._axes, self._sets, backend)
+        return Evaluator(self._robot, self._uncertainty, self._axes, self._sets, backend, keep_limits=self._keeps)
 
     def _move_to_compiled(self) -> None:
         compiled = self._build("compiled")
-        compiled.cycle.prepare()
+        warmup.rehearse(compiled)
         with self._lock:
             warmup.check_agreement(self._evaluator, compiled)
             self._evaluator = compiled
+
+
+def evaluate_with(
+    monitor: Monitor,
+    position: ArrayLike,
+    velocity: Interval | ArrayLike | None,
+    effort: ArrayLike | None,
+    horizon: float | None,
+    age: float,
+    unexplained: Array | float = 0.0,
+    may_lean: bool = True,
+) -> Capabilities:
+    """Return `Monitor.evaluate`, with more torque that the model lacks, and perhaps a box that ignores the model."""
+    span = monitor._horizon if horizon is None else _checked_time("horizon", horizon)
+    age, vector = age and _checked_time("age", age), monitor._vector
+    with monitor._lock:
+        evaluator = monitor._evaluator
+        state = evaluator.state
+        state.horizon, state.lead, state.age = span, monitor._uncertainty.time + age, age
+        state.position[:], state.effort[:] = vector("position", position), vector("effort", effort)
+        state.unexplained[:] = unexplained
+        if isinstance(velocity, Interval):
+            state.velocity.ends[:] = vector("velocity", velocity.lower), velocity.upper
+        else:
+            state.velocity.ends[:] = vector("velocity", velocity)
+        if (result := evaluator.predicted(may_lean)) is None:
+            raise InputError(f"position is {state.position.tolist()}; give finite numbers, below {HUGE:g}.")
+        return refine(evaluator, result, monitor._accuracy)
 
 
 def absent_sets(monitor: Monitor) -> Mapping[str, str]:
@@ -175,14 +184,15 @@ def absent_sets(monitor: Monitor) -> Mapping[str, str]:
     return monitor._evaluator.absent
 
 
-def like(monitor: Monitor, robot: Robot) -> Monitor:
-    """Return a monitor with the same options for another robot."""
-    options = {"uncertainty": monitor.uncertainty, "task": monitor.task, "accuracy": monitor._accuracy}
-    return Monitor(robot, monitor.horizon, backend=monitor._backend, sets=monitor._sets, **options)  # type: ignore[arg-type]
+def like(monitor: Monitor, robot: Robot, uncertainty: Uncertainty | None = None) -> Monitor:
+    """Return a monitor with the same options for another robot, or other errors."""
+    options: dict[str, Any] = {"task": monitor.task, "sets": monitor._sets, "accuracy": monitor._accuracy}
+    options |= {"uncertainty": uncertainty or monitor.uncertainty, "keep_limits": monitor._keeps}
+    return Monitor(robot, monitor.horizon, backend=monitor._backend, **options)
 
 
 def _checked_time(name: str, seconds: float) -> float:
-    if not 0 <= as_finite(name, seconds, ()) <= MAX_HORIZON:
+    if not 0 <= (seconds if type(seconds) is float else as_finite(name, seconds, ())) <= MAX_HORIZON:
         raise InputError(f"{name} is {seconds}; give seconds, from 0 to {MAX_HORIZON:g}.")
     return float(seconds)
 

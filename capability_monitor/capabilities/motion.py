@@ -26,6 +26,7 @@ class Falling(Record):
 class JointLimits(Record):
     """The fields of `Limits`."""
 
+    must_stop: bool  # whether a speed must also allow a stop before the position limit
     position: Range
     velocity: Range
     acceleration: Range
@@ -49,16 +50,20 @@ class State(Record):
 
     horizon: float
     lead: float  # how long before the horizon's start it may have been taken
+    age: float  # how much of that may lie between the measurements of two joints
     position: Array
     velocity: Range
     effort: Array
+    unexplained: Array  # torque that is known to be missing from the model, beyond its uncertainty
 
 
-def joint_limits_of(limits: Limits) -> JointLimits:
+def joint_limits_of(limits: Limits, must_stop: bool = False) -> JointLimits:
     """Return a copy of the limits."""
     slope, offset, *walls = limits.braking.copy()
     ranges = {kind: range_of(getattr(limits, kind).lower, getattr(limits, kind).upper) for kind in KINDS}
-    return JointLimits(falling=Falling(slope=slope, offset=offset, walls=range_of(*walls)), **ranges)
+    return JointLimits(
+        must_stop=must_stop, falling=Falling(slope=slope, offset=offset, walls=range_of(*walls)), **ranges
+    )
 
 
 def errors_of(uncertainty: Uncertainty, n: int) -> Errors:
@@ -70,7 +75,7 @@ def errors_of(uncertainty: Uncertainty, n: int) -> Errors:
 
 def allocate_state(n: int) -> State:
     """Return storage."""
-    return State(position=np.zeros(n), velocity=empty_range(n), effort=np.zeros(n))
+    return State(position=np.zeros(n), velocity=empty_range(n), effort=np.zeros(n), unexplained=np.zeros(n))
 
 
 @kernel
@@ -79,22 +84,16 @@ def speed_limit(limits: JointLimits, j: int, side: int, position: float) -> floa
     falling, sign = limits.falling, sign_of(side)
     distance = max(sign * (falling.walls.ends[side, j] - position), 0.0)
     allowed = max(math.sqrt(falling.slope[j] * distance) - falling.offset[j], 0.0)
+    if limits.must_stop:
+        distance = max(sign * (limits.position.ends[side, j] - position), 0.0)
+        allowed = min(allowed, math.sqrt(2 * abs(limits.acceleration.ends[1 - side, j]) * distance))
     return min(sign * limits.velocity.ends[side, j], allowed)
 
 
 @kernel
-def fill_velocity_reach(limits: JointLimits, positions: Range, out: Range) -> None:
-    """Fill the lower velocity limits at the lower positions, and the upper ones at the upper.
-
-    These are the velocities that are allowed at every position between. With the ends swapped, at some position.
-    """
-    for j in range(len(out.lower)):
+def fill_velocity_reach(limits: JointLimits, positions: Range, everywhere: Range, somewhere: Range) -> None:
+    """Fill the velocities that are allowed at every position of a range, and those that are allowed at some."""
+    for j in range(len(positions.lower)):
         for side in range(2):
-            out.ends[side, j] = sign_of(side) * speed_limit(limits, j, side, positions.ends[side, j])
-
-
-def velocity_limits_at(limits: JointLimits, lower: Array, upper: Array) -> Range:
-    """Return what `fill_velocity_reach` fills."""
-    reach = empty_range(len(lower))
-    fill_velocity_reach(limits, range_of(lower, upper), reach)
-    return reach
+            everywhere.ends[side, j] = sign_of(side) * speed_limit(limits, j, side, positions.ends[side, j])
+            somewhere.ends[side, j] = sign_of(side) * speed_limit(limits, j, side, positions.ends[1 - side, j])

@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 
 from capability_monitor.kernels.lanes import kernel
-from capability_monitor.kernels.solvers import FAR, Program, Rows, Search, maximize, set_rows
+from capability_monitor.kernels.solvers import Program, Rows, Search, maximize, set_rows
 
 _INWARD = 1 - 1e-14  # outweighs the rounding of a radius
+_FAR = 1e5  # the search for a point starts this many times as far out as the worst row
 
 
 @kernel
@@ -22,7 +23,11 @@ def measure(rows: Rows, program: Program, work: Search) -> tuple[bool, float, fl
     if ball >= 0:
         return True, ball * _INWARD, cube * _INWARD, nearest
     for j in range(len(work.point)):
-        work.bounds.lower[j], work.bounds.upper[j], work.direction[j] = -FAR, FAR, 1.0 + j / 7
+        work.bounds.lower[j], work.bounds.upper[j], work.direction[j] = (
+            _FAR * (ball - 1),
+            _FAR * (1 - ball),
+            1.0 + j / 7,
+        )
     has_point = set_rows(rows, program) and maximize(program, work.direction, work.bounds, out=work.point)
     return has_point, 0.0, 0.0, nearest
 

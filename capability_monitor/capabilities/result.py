@@ -22,16 +22,18 @@ class Status(enum.IntFlag):
     """
 
     OK = 0
+    ASSUMED_ACCELERATION = 1
+    """Some acceleration limit was chosen by `acceleration_limit="auto"`: the controller must keep to it."""
     NO_VELOCITY = 2
     """Some velocity was not measured, and was bounded instead."""
     NO_TORQUE_WINDOW = 4
     """Some effort or torque-rate limit is missing, so that joint's whole torque range counts as reachable."""
     OUTSIDE_LIMITS = 8
-    """The measured state is outside a position or velocity limit."""
+    """The measured state is outside a position or velocity limit, or may be unable to keep the latter."""
     PREDICTION_MISSED = 16
-    """In the last second a sample left an earlier box: an assumption of the guarantee does not hold."""
+    """An assumption does not hold: lately a sample left an earlier box, or its torque did not fit the model."""
     SLOW_INPUT = 32
-    """Samples come less often than once a horizon, so each set expires before the next."""
+    """Samples or cycles come too seldom, or too late, for the horizon: a set expires before the next is out."""
     NO_STAMP = 64
     """The sample had no stamp, and its time of arrival stands in."""
     UNCHANGING = 128
@@ -87,6 +89,8 @@ class Capabilities:
     """For each set, an upper bound on the ball radius that any method could guarantee over this box."""
     limiting_joint: Mapping[str, str]
     """For `force` and `joint_acceleration`, the joint whose limit is nearest."""
+    doubt: str = ""
+    """Which assumption does not hold at this state, if one does not."""
 
 
 @dataclass(frozen=True)

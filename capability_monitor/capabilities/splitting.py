@@ -9,7 +9,6 @@ import numpy as np
 from capability_monitor.capabilities.evaluator import Evaluator
 from capability_monitor.capabilities.result import SET_NAMES, Capabilities
 from capability_monitor.enclosure.box import fill_box
-from capability_monitor.kernels.records import Range
 from capability_monitor.sets.geometry import needed_rows
 from capability_monitor.sets.polytope import Polytope
 
@@ -17,8 +16,10 @@ _CARTESIAN = SET_NAMES[:3]
 _DROPPED_ROWS = 1 - 1e-9  # Qhull may drop a row that cuts by its own rounding; this shrinks past that
 
 
-def refine(evaluator: Evaluator, window: Range, whole: Capabilities, parts: int) -> Capabilities:
+def refine(evaluator: Evaluator, whole: Capabilities, parts: int) -> Capabilities:
     """Proof step 14: cut the box into that many parts, always halving the part on which some set is smallest."""
+    if parts == 1:
+        return whole
     names = [name for name in _CARTESIAN if name not in evaluator.absent]
     leaves = [whole]
     for cut in range(parts - 1 if names else 0):
@@ -29,7 +30,7 @@ def refine(evaluator: Evaluator, window: Range, whole: Capabilities, parts: int)
         for half in position.bisect(int(np.argmax(position.rad * (levers + 0.1 * levers.max() + 1e-9)))):
             fill_box(half, velocity, evaluator.box)
             evaluator.enclose()
-            leaves.append(evaluator.result(window, whole.status))
+            leaves.append(evaluator.result(whole.status, whole.doubt))
     better = {}
     for name in names:
         joined, before = _intersection([getattr(leaf, name) for leaf in leaves]), getattr(whole, name)

@@ -18,7 +18,7 @@ _SOLVE_ERROR = 1e-9  # covers the rounding of the verified solve
 
 
 class SolveWork(Record):
-    """Scratch, in the terms of `bound_acceleration`."""
+    """Scratch, in the terms of `solve_acceleration`."""
 
     rough: Array  # (n, n)  R
     contraction: Array  # (n, n)  C
@@ -38,25 +38,35 @@ def allocate_solve(n: int) -> SolveWork:
 
 
 @kernel
-def bound_acceleration(
-    enclosure: Enclosure, state: State, limits: JointLimits, forecast: Forecast, work: SolveWork, out: Range
-) -> bool:
-    """Proof step 3: cut the range `out` to a bound on M⁻¹ b, for b = τ - c - g. Do so only if it gains much.
+def solve_acceleration(enclosure: Enclosure, applied: Range, work: SolveWork) -> bool:
+    """Proof step 3: fill `work.solution` with a bound on M⁻¹ b, for b = τ - h, and say whether it is verified.
 
     With R ≈ M̄⁻¹ and C >= |I - R M|, q̈ = R b + (I - R M) q̈. A positive u with |R b| + C u < u bounds |q̈|.
     """
-    solution = work.solution
-    if not invert(enclosure.mass.center, work.bound, out=work.rough):
+    return _estimate(enclosure, applied, work) and _widen(enclosure.mass, work, work.solution)
+
+
+@kernel
+def cut_acceleration(enclosure: Enclosure, state: State, limits: JointLimits, work: SolveWork, out: Forecast) -> bool:
+    """Cut the forecast's accelerations to that bound, if it is verified and gains much. Say whether that was done."""
+    solution, bounded = work.solution, out.acceleration
+    if not _estimate(enclosure, out.applied, work) or _saving(state, limits, out, solution) < _WORTHWHILE:
         return False
-    _fill_drive(enclosure, forecast.applied, work.drive)
-    _multiply(work.rough, work.drive, solution)
-    if _saving(state, limits, forecast, solution) < _WORTHWHILE:
+    if not _widen(enclosure.mass, work, solution) or _saving(state, limits, out, solution) < _WORTHWHILE:
         return False
-    if not _widen(enclosure.mass, work, solution) or _saving(state, limits, forecast, solution) < _WORTHWHILE:
+    for i in range(len(bounded.lower)):
+        bounded.lower[i] = max(bounded.lower[i], solution.center[i] - solution.half[i])
+        bounded.upper[i] = min(bounded.upper[i], solution.center[i] + solution.half[i])
+    return True
+
+
+@kernel
+def _estimate(enclosure: Enclosure, applied: Range, out: SolveWork) -> bool:
+    """Fill R, and R b."""
+    if not invert(enclosure.mass.center, out.bound, out=out.rough):
         return False
-    for i in range(len(out.lower)):
-        out.lower[i] = max(out.lower[i], solution.center[i] - solution.half[i])
-        out.upper[i] = min(out.upper[i], solution.center[i] + solution.half[i])
+    _fill_drive(enclosure, applied, out.drive)
+    _multiply(out.rough, out.drive, out.solution)
     return True
 
 
@@ -108,7 +118,7 @@ def _saving(state: State, limits: JointLimits, forecast: Forecast, solution: Cen
         saved = 0.0
         for side in range(2 if span > 0 else 0):
             sign = sign_of(side)
-            room = max(sign * (allowed.ends[side, j] - forecast.velocity.ends[side, j]), 0.0)
+            room = max(forecast.top.ends[side, j] - sign * forecast.velocity.ends[side, j], 0.0)
             before = min(sign * forecast.acceleration.ends[side, j] * span, room)
             saved += max(before - max(sign * solution.center[j] + solution.half[j], 0.0) * span, 0.0)
         best = max(best, saved / (allowed.upper[j] - allowed.lower[j]))

@@ -10,17 +10,17 @@ from functools import cached_property
 
 import numpy as np
 
-from capability_monitor.capabilities.evaluator import missing_for_dynamics
 from capability_monitor.capabilities.monitor import Monitor
 from capability_monitor.capabilities.result import StateBox
 from capability_monitor.enclosure.box import fill_box
 from capability_monitor.enclosure.corners import by_corner
 from capability_monitor.enclosure.encloser import Encloser
+from capability_monitor.enclosure.enclosure import friction_range
 from capability_monitor.enclosure.forms import Spread, swing_range
 from capability_monitor.enclosure.task import TaskLike, task_axes, task_matrix
 from capability_monitor.errors import InputError
-from capability_monitor.model.limits import per_joint
-from capability_monitor.model.robot import Robot, mechanism_of, with_limit
+from capability_monitor.model.limits import per_joint, velocity_limits_at
+from capability_monitor.model.robot import Robot, mechanism_of, missing_for_dynamics, unlimited, with_limit
 from capability_monitor.model.uncertainty import Uncertainty
 from capability_monitor.sets import (
     Interval,
@@ -39,7 +39,8 @@ from capability_monitor.sets.interval import as_interval
 class ModelBounds:
     """Outer bounds on a robot's model over a box of states, and inner sets of the paper's seven use cases.
 
-    Attributes `J`, `J_dot`, `drift` (J̇ q̇), `M`, `c` and `g` are intervals. Each set holds at every state of the box.
+    Attributes `J`, `J_dot`, `drift` (J̇ q̇), `M`, `c` and `g` are intervals. Each set holds at every state of the box,
+    and h is c + g with the friction.
     A box of zero width with an exact model is the point case: its sets use the plain matrices.
     """
 
@@ -54,15 +55,24 @@ class ModelBounds:
         fill_box(box.position, box.velocity, encloser.box)
         encloser.enclose()
         corners, margins = enclosure.corners, enclosure.margins
-        self._robot, self._friction = robot, per_joint("The torque uncertainty", errors.torque, len(box.position))
+        velocity, shares = enclosure.middle.velocity, by_corner(encloser.bounds.bodies.share)
+        self._robot, self._box = robot, box
+        self._lacking = per_joint("The torque uncertainty", errors.torque, len(box.position)) + margins.outside
         self._is_point = not (box.position.rad.any() or any(map(np.any, (errors.mass, errors.length, errors.payload))))
         self._is_at_one_speed = not box.velocity.rad.any()
+        drags = [friction_range(enclosure.friction, j, *ends) for j, ends in enumerate(encloser.box.velocity.ends.T)]
+        self._friction = Interval(*np.transpose(drags))
+        gravities, forms = (
+            by_corner(each)[: len(shares)] for each in (encloser.bodies.gravity, encloser.bodies.coriolis)
+        )
         self.J = _hull(corners.jacobian, margins.jacobian)
         self.J_dot = rows @ _jacobian_rate(encloser, mechanism.coupling @ box.velocity) @ mechanism.coupling
         self.drift = _form_range(enclosure.drift, margins.drift)
-        self.M = _hull(corners.mass, margins.mass)
-        self.c = _form_range(enclosure.coriolis, margins.coriolis)
-        self.g = _hull(corners.gravity, margins.gravity)
+        self.M = _hull(corners.mass, margins.mass + enclosure.doubts.whole_mass)
+        self.c = _form_range(
+            enclosure.coriolis, margins.coriolis + shares @ np.abs(forms @ velocity.center @ velocity.center)
+        )
+        self.g = _hull(corners.gravity, margins.gravity + shares @ np.abs(gravities))
 
     @cached_property
     def operational_mass(self) -> Interval:
@@ -80,7 +90,10 @@ class ModelBounds:
         return self.operational_mass @ (self._mobility.T @ self.g)
 
     def tip_velocities(self, joint_velocity: Interval | None = None) -> Polytope:
-        """Return Ω(J, [q̇]). By default [q̇] is the constant velocity limits."""
+        """Return Ω(J, [q̇]). By default [q̇] is the velocity limits that hold throughout the box."""
+        if joint_velocity is None and not unlimited(self._robot, "velocity"):
+            position = self._box.position
+            joint_velocity = Interval(*velocity_limits_at(self._robot.limits, position.lower, position.upper))
         return image_set(self._matrix(self.J), self._given(joint_velocity, "velocity"))
 
     def joint_torques(self, wrench: Interval) -> Polytope:
@@ -106,12 +119,12 @@ class ModelBounds:
         return tolerance_set(self._matrix(self.J), twist)
 
     def wrenches(self, torque: Interval | None = None, *, with_bias: bool = False) -> Polytope:
-        """Return the kinetostatic set Σ(Jᵀ, [τ]), by default of the limits. `with_bias` first takes c + g from [τ]."""
-        bias = self._bias() if with_bias else Interval(-self._friction, self._friction)
+        """Return the kinetostatic set Σ(Jᵀ, [τ]), by default of the limits. `with_bias` first takes h from [τ]."""
+        bias = self._bias() if with_bias else Interval(-self._lacking, self._lacking)
         return _tolerated(self._matrix(self.J).T, self._given(torque, "torque"), bias)
 
     def joint_accelerations(self, torque: Interval | None = None) -> Polytope:
-        """Return Σ(M, [τ] less every c + g). The acceleration limits do not enter."""
+        """Return Σ(M, [τ] less every h). The acceleration limits do not enter."""
         return _tolerated(self._matrix(self.M), self._given(torque, "torque"), self._bias())
 
     def operational_accelerations(self, wrench: Interval) -> Polytope:
@@ -129,7 +142,7 @@ class ModelBounds:
     def _bias(self) -> Interval:
         if not self._robot.has_inertials:
             raise InputError(f"This set needs the dynamics, but {missing_for_dynamics(self._robot)}.")
-        return Interval.around(self.c + self.g, self._friction)
+        return Interval.around(self.c + self.g + self._friction, self._lacking)
 
     def _matrix(self, bounds: Interval, exact_too: bool = True) -> Interval | Array:
         return bounds.mid if self._is_point and exact_too else bounds
@@ -178,7 +191,9 @@ def _jacobian_rate(encloser: Encloser, velocity: Interval) -> Interval:
     upper, lower = np.minimum(j, k), np.maximum(j, k)
     linear = np.cross(twist[:, 3:, upper], twist[:, :3, lower], axis=1)
     angular = np.cross(twist[:, 3:, upper], twist[:, 3:, lower], axis=1) * (k < j)[..., None]
-    margin = np.repeat([margins.linear[lower], margins.angular[lower] * (k < j)], 3, axis=0)
+    margin = np.repeat(
+        [(margins.linear + encloser.bounds.reach_error)[lower], margins.angular[lower] * (k < j)], 3, axis=0
+    )
     return _hull(np.concatenate([linear, angular], axis=1), margin) @ velocity
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from capability_monitor.capabilities.evaluator import Evaluator
 from capability_monitor.capabilities.result import SET_NAMES
-from capability_monitor.enclosure.corners import Corners, by_corner
+from capability_monitor.enclosure.corners import by_corner
 from capability_monitor.errors import CapabilityError
 from capability_monitor.model.robot import Robot
 from capability_monitor.model.uncertainty import Uncertainty
@@ -21,9 +21,10 @@ from capability_monitor.model.uncertainty import Uncertainty
 AGREEMENT = 1e-9
 
 # Its cycle calls every kernel that a task of up to three rows needs.
-_PENDULUM = """<robot><link name="a"/><link name="b"><inertial><mass value="1"/><inertia ixx="1" iyy="1" izz="1"/>
-</inertial></link><joint name="j" type="continuous"><parent link="a"/><child link="b"/>
-<limit velocity="1" effort="1"/></joint></robot>"""
+_PENDULUM = """<robot><link name="a"/><link name="b"><inertial><mass value="1"/></inertial></link>
+<joint name="j" type="prismatic"><parent link="a"/><child link="b"/>
+<limit lower="-1" upper="1" velocity="1" effort="9"/></joint></robot>"""
+_ERRORS = Uncertainty(mass=0.01, length=1e-3)
 # The child builds for this very copy of the package, stays out of the robot's way, and ends when its parent does.
 _CHILD = """
 import os, sys, threading
@@ -47,13 +48,17 @@ def load_kernels() -> None:
     from capability_monitor.kernels.jit import cache_receipt  # noqa: PLC0415 - the other back end needs no numba
 
     if not is_loaded():
-        evaluator = Evaluator(Robot(_PENDULUM), Uncertainty(), ["rx"], SET_NAMES, "compiled")
-        evaluator.state.horizon = 0.1
-        evaluator.predict()
-        evaluator.result(evaluator.torque)
+        rehearse(Evaluator(Robot(_PENDULUM, acceleration_limit=1), _ERRORS, ["x"], SET_NAMES, "compiled"))
         if receipt := cache_receipt():
             receipt.touch()
         _loaded.set()
+
+
+def rehearse(evaluator: Evaluator) -> None:
+    """Build or load all that this evaluator needs, so that no cycle waits for it."""
+    evaluator.state.horizon = 0.01
+    evaluator.predicted()
+    evaluator.prepare()
 
 
 def check_agreement(reference: Evaluator, compiled: Evaluator) -> None:
@@ -62,7 +67,7 @@ def check_agreement(reference: Evaluator, compiled: Evaluator) -> None:
         evaluator.box.ends[:] = np.sin(np.arange(1, len(evaluator.coupling.T) + 1)) / 2 + [[0.0], [0.1]]
         evaluator.encloser.enclose()
     count = len(reference.encloser.signs)
-    for name in Corners.parts:
+    for name in ("twist", "jacobian", "drift", "gravity", "mass", "coriolis"):
         theirs, ours = (getattr(each.enclosure.corners, name) for each in (reference, compiled))
         difference = np.abs(by_corner(theirs, count) - by_corner(ours, count)).max()
         if not difference <= AGREEMENT * max(1.0, np.abs(theirs).max()):

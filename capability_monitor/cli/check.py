@@ -10,7 +10,6 @@ import numpy as np
 import yaml
 
 from capability_monitor.capabilities.advice import AccelerationAdvice
-from capability_monitor.capabilities.evaluator import missing_for_dynamics
 from capability_monitor.capabilities.result import SET_NAMES
 from capability_monitor.cli.options import ROBOT_HELP, add_command, add_model_options, load_robot, unit_of
 from capability_monitor.cli.output import report, table
@@ -21,7 +20,7 @@ from capability_monitor.formats.files import replacing
 from capability_monitor.formats.settings import SETTINGS, Settings
 from capability_monitor.model.dynamics import Dynamics
 from capability_monitor.model.limits import KINDS
-from capability_monitor.model.robot import Robot, mechanism_of, unlimited
+from capability_monitor.model.robot import Robot, mechanism_of, missing_for_dynamics, unlimited
 from capability_monitor.sets.arrays import as_finite
 
 _WITHOUT = {

@@ -6,14 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from capability_monitor.capabilities.evaluator import missing_for_dynamics
-from capability_monitor.capabilities.motion import joint_limits_of, velocity_limits_at
 from capability_monitor.capabilities.result import Constraints
 from capability_monitor.enclosure.task import TaskLike, task_axes, task_matrix
 from capability_monitor.errors import CapabilityError, InputError
 from capability_monitor.model.dynamics import Dynamics
 from capability_monitor.model.envelope import sample_poses
-from capability_monitor.model.robot import Robot, unlimited
+from capability_monitor.model.limits import velocity_limits_at
+from capability_monitor.model.robot import Robot, missing_for_dynamics, unlimited
 from capability_monitor.sets.arrays import Array, ArrayLike, as_finite, read_only
 
 _RESERVE = 0.98  # the share of each rate limit that is used, since a torque is held for a whole period
@@ -71,7 +70,6 @@ class Controller:
             raise CapabilityError("The controller needs the QP solver DAQP: run `pip install daqp`.") from None
         self._solve, self._dynamics, self._task = daqp.solve, Dynamics(robot), task_matrix(task_axes(task))
         self._limits, self._shape = robot.limits, (len(robot.joint_names),)
-        self._joint_limits = joint_limits_of(robot.limits)
         position, acceleration = robot.limits.position, robot.limits.acceleration
         clearance = np.nan_to_num(_CLEARANCE * (position.upper - position.lower), posinf=0.0)
         self._walls = np.array([-position.lower, position.upper]) - clearance
@@ -157,7 +155,7 @@ class Controller:
         and the distance that would be left after a delay and a stop.
         """
         position, speed = np.array([-q, q]), np.array([-dq, dq])
-        allowed = velocity_limits_at(self._joint_limits, *2 * [q + 2 * _SETTLING * dq]).ends
+        allowed = velocity_limits_at(self._limits, *2 * [q + 2 * _SETTLING * dq])
         onward = np.maximum(speed, 0.0)
         spare = self._walls - position - speed * _SETTLING - onward**2 / (2 * self._deceleration)
         by_position = (spare / _SETTLING - speed) / (_SETTLING + onward / self._deceleration)

@@ -6,10 +6,9 @@ import math
 
 import numpy as np
 
-from capability_monitor.capabilities.evaluator import missing_for_dynamics
 from capability_monitor.errors import InputError
 from capability_monitor.model.dynamics import Dynamics
-from capability_monitor.model.robot import Robot
+from capability_monitor.model.robot import Robot, missing_for_dynamics
 from capability_monitor.sets.arrays import Array
 
 PERIOD = 1e-3

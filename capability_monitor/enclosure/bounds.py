@@ -18,6 +18,7 @@ from functools import reduce
 
 import numpy as np
 
+from capability_monitor.kernels.blocks import in_blocks
 from capability_monitor.kernels.records import Record
 from capability_monitor.model.mechanism import Mechanism
 from capability_monitor.model.rigid import Body
@@ -28,20 +29,37 @@ from capability_monitor.sets.arrays import Array
 ROUNDING = 1e-11
 
 
+class BodyBounds(Record):
+    """The bodies, one in each lane. An exact model needs none, and has no blocks."""
+
+    mass: Array  # (blocks, width)
+    spread: Array  # (blocks, width)     the magnitude of Σ
+    share: Array  # (blocks, width)     by which the inertia may differ
+    turns: Array  # (blocks, N, width)  1 where a joint turns the body
+    lever: Array  # (blocks, N, width)  on its centre
+    lever_error: Array  # (blocks, N, width)  what length errors add to that
+
+
 class Bounds(Record):
     """Tables for N moving joints. A *dynamics row* is bounds on M, g and the form of c, flattened in that order."""
 
-    reach: Array  # (N,)   the tip's lever
-    linear_error: Array  # (N,)   what length errors and rounding add to the linear part of a column of J
-    angular_error: Array  # (N,)   and to its angular part
+    tip_rounding: float  # on the linear part of a column of J
+    reach: Array  # (N,)    the tip's lever
+    reach_error: Array  # (N,)    what length errors add to it
+    held_error: Array  # (N,)    the length of the error in the one offset toward the tip that each joint holds
     curvature: Array  # (N, ·)  dynamics rows of |∂²/∂qₖ²|
     slope: Array  # (N, ·)  dynamics rows of |∂/∂qₖ|
-    doubt_slope: Array  # (N, ·)  the same, for the uncertain share of each body
-    constant: Array  # (·,)    the dynamics row of what length errors and rounding add
+    rounding: float  # on each entry of a dynamics row
+    bodies: BodyBounds
 
 
 def derivative_bounds(
-    mechanism: Mechanism, bodies: Sequence[tuple[int, Body]], doubts: Array, length: Array, travel: Array
+    mechanism: Mechanism,
+    bodies: Sequence[tuple[int, Body]],
+    doubts: Array,
+    length: Array,
+    travel: Array,
+    width: int | None,
 ) -> Bounds:
     """Proof step 5: return the tables.
 
@@ -51,14 +69,19 @@ def derivative_bounds(
         doubts: the share by which each body's inertia may differ.
         length: (N,) the error of each coordinate of each joint's origin.
         travel: (N,) the farthest that each prismatic joint slides from 0.
+        width: of lanes.
     """
     n = len(mechanism.joints)
     weights: Array = np.zeros((2, len(bodies)))  # each body counts twice: for its centre, and for its rotation
     levers, errors = np.zeros((2, 2, len(bodies), n))
     for b, (carrier, body) in enumerate(bodies):
         weights[:, b] = body.mass, np.abs(body.second_moments).sum()
-        levers[0, b], errors[0, b] = _levers(mechanism, carrier, body.center, length, travel)
+        levers[0, b], errors[0, b] = levers_on(mechanism, carrier, body.center, length, travel)
         levers[1, b] = mechanism.carries[:, carrier] & ~mechanism.prismatic
+    of_bodies = {"mass": weights[0], "spread": weights[1], "share": doubts, "turns": levers[1]}
+    in_lanes = _body_lanes(
+        of_bodies | {"lever": levers[0], "lever_error": errors[0]}, width, doubts.any() or length.any()
+    )
     pulls = np.r_[np.full(len(bodies), np.linalg.norm(mechanism.gravity)), np.zeros(len(bodies))]
     weights, doubts, levers, errors = weights.ravel(), np.tile(doubts, 2), levers.reshape(-1, n), errors.reshape(-1, n)
     moved = np.tile(mechanism.carries[:, [carrier for carrier, _ in bodies]].T, (2, 1))
@@ -66,23 +89,35 @@ def derivative_bounds(
     def rows(order: int, lever: Array) -> Array:
         return _dynamics_rows(order, lever, moved, pulls, mechanism.prismatic)
 
-    heaviest, slopes = weights * (1 + doubts), rows(1, levers)
-    longest, nominal = (np.tensordot(heaviest, rows(0, lever), 1)[0] for lever in (levers + errors, levers))
-    largest = longest.max() + mechanism.rotor_inertia.max()
-    reach, reach_error = _levers(mechanism, mechanism.tip_joint, mechanism.tip[:3, 3], length, travel)
-    size = 1 + np.linalg.norm(mechanism.placement[1:, :3, 3], axis=1).sum() + reach.max()
+    largest = np.tensordot(weights * (1 + doubts), rows(0, levers + errors), 1).max() + mechanism.rotor_inertia.max()
+    reach, reach_error = levers_on(mechanism, mechanism.tip_joint, mechanism.tip[:3, 3], length, travel)
+    held_error, joint = np.zeros(n), mechanism.tip_joint
+    held_error[joint] = length.max()
+    while mechanism.parent[joint] >= 0:
+        held_error[mechanism.parent[joint]], joint = length[joint], mechanism.parent[joint]
     return Bounds(
+        tip_rounding=ROUNDING * (1 + np.linalg.norm(mechanism.placement[1:, :3, 3], axis=1).sum() + reach.max()),
         reach=reach,
-        linear_error=reach_error + ROUNDING * size,
-        angular_error=np.full(n, ROUNDING),
+        reach_error=reach_error,
+        held_error=math.sqrt(3) * held_error,
         curvature=np.tensordot(weights, rows(2, levers), 1),
-        slope=np.tensordot(weights, slopes, 1),
-        doubt_slope=np.tensordot(weights * doubts, slopes, 1),
-        constant=longest - nominal + ROUNDING * largest,
+        slope=np.tensordot(weights, rows(1, levers), 1),
+        rounding=ROUNDING * largest,
+        bodies=in_lanes,
     )
 
 
-def _levers(mechanism: Mechanism, carrier: int, point: Array, length: Array, travel: Array) -> tuple[Array, Array]:
+def _body_lanes(values: dict[str, Array], width: int | None, is_needed: bool) -> BodyBounds:
+    """Lanes past the last body weigh nothing."""
+    count = len(values["mass"]) * bool(is_needed)
+    padding = -count % (width or 1)
+    padded = {
+        name: np.concatenate([each[:count], np.zeros((padding, *each.shape[1:]))]) for name, each in values.items()
+    }
+    return BodyBounds(**{name: in_blocks(each, width or max(count, 1)) for name, each in padded.items()})
+
+
+def levers_on(mechanism: Mechanism, carrier: int, point: Array, length: Array, travel: Array) -> tuple[Array, Array]:
     """Return each joint's greatest lever on a point of the carrier, and how much length errors can add to it."""
     levers, errors = np.zeros((2, len(length)))
     step, beyond, error = point, 0.0, math.sqrt(3) * length.max() * (carrier == mechanism.tip_joint)

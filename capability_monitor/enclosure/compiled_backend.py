@@ -9,14 +9,14 @@ axis Sⱼ is its column of the Jacobian. With Iₖ the inertia of everything tha
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from capability_monitor.enclosure.box import Centered
-from capability_monitor.enclosure.corners import Corners, aligned_zeros, allocate_corners, in_blocks, plain
+from capability_monitor.enclosure.corners import Corners, allocate_corners, plain
 from capability_monitor.kernels.backends import Runner
+from capability_monitor.kernels.blocks import aligned_zeros, in_blocks
 from capability_monitor.kernels.lanes import (
     WIDTH,
     Lanes,
@@ -24,9 +24,11 @@ from capability_monitor.kernels.lanes import (
     add,
     cross,
     dot,
+    fill_turns,
     kernel,
     lanes_at,
     load,
+    norm,
     scale,
     splat,
     store,
@@ -170,8 +172,8 @@ def evaluate_tree(
     tree: Tree, position: Centered, with_drift: bool, with_dynamics: bool, work: TreeWork, out: Corners
 ) -> None:
     """Proof step 4: fill the corner values, block by block."""
-    _fill_turns(position.center, work.center)
-    _fill_turns(position.half, work.half)
+    fill_turns(position.center, work.center.cos, work.center.sin)
+    fill_turns(position.half, work.half.cos, work.half.sin)
     for block in range(len(tree.signs)):
         _place_joints(tree, position, work.center, work.half, block, out=work.frames)
         _fill_axes(tree, work.frames, out=work.axes)
@@ -184,19 +186,13 @@ def evaluate_tree(
             _fill_gravity(tree, work.axes, work.inertias, block, out.gravity)
             if with_mass:
                 _fill_momenta(tree, work.axes, work.inertias, out=work.momenta)
-                _fill_mass(tree, work.axes, work.momenta, block, out.mass)
+                _fill_mass(tree, work.axes, work.momenta, block, out)
                 _fill_slope(tree, work.axes, work.momenta, out=work.slope)
                 _fill_coriolis(work.slope, block, out.coriolis)
 
 
 @kernel
-def _fill_turns(angles: Array, out: Turns) -> None:
-    for j in range(len(angles)):
-        out.cos[j], out.sin[j] = math.cos(angles[j]), math.sin(angles[j])
-
-
-@kernel
-def _turned(frames: Frames, j: int, local: Vector) -> Vector:
+def turned(frames: Frames, j: int, local: Vector) -> Vector:
     """Return a vector of frame j in the base's axes."""
     x, y, z = lanes_at(frames.x, j), lanes_at(frames.y, j), lanes_at(frames.z, j)
     return add(add(scale(local[0], x), scale(local[1], y)), scale(local[2], z))
@@ -215,9 +211,9 @@ def _place_joints(tree: Tree, position: Centered, center: Turns, half: Turns, bl
     placement, n = tree.placement, len(tree.parent)
     for j in range(n):
         above, sign = tree.parent[j], load(tree.signs, block, j)
-        x, y = _turned(out, above, vector_at(placement.x, j)), _turned(out, above, vector_at(placement.y, j))
-        z = _turned(out, above, vector_at(placement.z, j))
-        origin = add(lanes_at(out.origin, above), _turned(out, above, vector_at(placement.origin, j)))
+        x, y = turned(out, above, vector_at(placement.x, j)), turned(out, above, vector_at(placement.y, j))
+        z = turned(out, above, vector_at(placement.z, j))
+        origin = add(lanes_at(out.origin, above), turned(out, above, vector_at(placement.origin, j)))
         if tree.prismatic[j]:
             origin = add(origin, scale(position.center[j] + sign * position.half[j], z))
         else:
@@ -229,7 +225,7 @@ def _place_joints(tree: Tree, position: Centered, center: Turns, half: Turns, bl
         store_lanes(y, out.y, j)
         store_lanes(z, out.z, j)
         store_lanes(origin, out.origin, j)
-    tip = add(_turned(out, tree.tip_joint, vector_at(placement.origin, n)), lanes_at(out.origin, tree.tip_joint))
+    tip = add(turned(out, tree.tip_joint, vector_at(placement.origin, n)), lanes_at(out.origin, tree.tip_joint))
     for j in range(n):
         store_lanes(subtract(lanes_at(out.origin, j), tip), out.origin, j)
 
@@ -286,7 +282,7 @@ def _gather_inertias(tree: Tree, frames: Frames, block: int, with_rotation: bool
     bodies, n = tree.bodies, len(tree.parent)
     for j in range(n):
         b, origin = (block * n + j) % len(bodies.mass), lanes_at(frames.origin, j)
-        mass, moment = load(bodies.mass, b), _turned(frames, j, lanes_at(bodies.moment, b))
+        mass, moment = load(bodies.mass, b), turned(frames, j, lanes_at(bodies.moment, b))
         store(mass, out.mass, j)
         store_lanes(add(moment, scale(mass, origin)), out.moment, j)
         if with_rotation:
@@ -341,14 +337,15 @@ def _fill_momenta(tree: Tree, axes: Spatial, inertias: Inertias, out: Spatial) -
 
 
 @kernel
-def _fill_mass(tree: Tree, axes: Spatial, momenta: Spatial, block: int, out: Array) -> None:
+def _fill_mass(tree: Tree, axes: Spatial, momenta: Spatial, block: int, out: Corners) -> None:
     n = len(tree.parent)
     for k in range(n):
+        store(norm(lanes_at(momenta.linear, k * n + k)), out.momentum, block, k)
         for j in range(k + 1):
             if tree.carries[j, k]:
                 entry = _power(axes, k, momenta, j * n + k)
-                store(entry, out, block, j, k)
-                store(entry + splat(tree.rotors[k] if j == k else 0.0), out, block, k, j)
+                store(entry, out.mass, block, j, k)
+                store(entry + splat(tree.rotors[k] if j == k else 0.0), out.mass, block, k, j)
 
 
 @kernel

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from capability_monitor.kernels.blocks import aligned_zeros
 from capability_monitor.kernels.records import Record
 from capability_monitor.sets.arrays import Array, sign_patterns
-
-_CACHE_LINE = 64
 
 
 class Corners(Record):
@@ -21,16 +20,9 @@ class Corners(Record):
     jacobian: Array  # (blocks, m, n, width)     its task rows
     drift: Array  # (blocks, m, n, n, width)  J̇ q̇, as a form
     gravity: Array  # (blocks, n, width)
+    momentum: Array  # (blocks, n, width)        the length of the linear momentum for a unit velocity of each joint
     mass: Array  # (blocks, n, n, width)
     coriolis: Array  # (blocks, n, n, n, width)  c, as a form
-
-
-def aligned_zeros(*shape: int) -> Array:
-    """Return zeros that start on a cache line, so that no load of lanes straddles two."""
-    size = int(np.prod(shape))
-    spare = np.zeros(size + _CACHE_LINE // 8)
-    start = -spare.ctypes.data % _CACHE_LINE // 8
-    return spare[start : start + size].reshape(shape)
 
 
 def plain(array: Array) -> Array:
@@ -46,19 +38,10 @@ def allocate_corners(blocks: int, width: int, joints: int, rows: int, dynamic_bl
         jacobian=aligned_zeros(blocks, rows, n, width),
         drift=aligned_zeros(blocks, rows, n, n, width),
         gravity=aligned_zeros(blocks, n, width),
+        momentum=aligned_zeros(dynamic_blocks, n, width),
         mass=aligned_zeros(dynamic_blocks, n, n, width),
         coriolis=aligned_zeros(dynamic_blocks, n, n, n, width),
     )
-
-
-def in_blocks(values: Array, width: int | None) -> Array:
-    """Return (count, ...) values in the layout (blocks, ..., width), repeated to fill a block. None means one block."""
-    width = width or len(values)
-    padded = np.resize(values, (-(-len(values) // width) * width, *values.shape[1:]))
-    blocked = np.moveaxis(padded.reshape(len(padded) // width, width, *values.shape[1:]), 1, -1)
-    out = aligned_zeros(*blocked.shape)
-    out[...] = blocked
-    return out
 
 
 def by_corner(array: Array, count: int | None = None) -> Array:

@@ -13,7 +13,8 @@ from __future__ import annotations
 import numpy as np
 
 from capability_monitor.enclosure.box import Centered
-from capability_monitor.enclosure.corners import aligned_zeros, corner_signs, in_blocks
+from capability_monitor.enclosure.corners import corner_signs
+from capability_monitor.kernels.blocks import aligned_zeros, in_blocks
 from capability_monitor.kernels.lanes import greater, greatest, kernel, least, lesser, load, load_along, splat, store
 from capability_monitor.kernels.records import Record
 from capability_monitor.sets.arrays import Array
@@ -46,10 +47,10 @@ def allocate_reference(n: int) -> Reference:
     return Reference(form=np.zeros((n, n)), gradient=np.zeros(n))
 
 
-def allocate_spread(form: Array, width: int | None) -> Spread:
-    """Return storage for the spread of a form over corners."""
+def allocate_spread(form: Array, width: int | None, is_narrow: bool) -> Spread:
+    """Return storage for the spread of a form over corners. A narrow box of velocities needs no corners."""
     blocks, rows, n, _, lanes = form.shape
-    signs = in_blocks(corner_signs(np.ones(min(n, _MAX_VARIED), dtype=bool)), width)
+    signs = in_blocks(corner_signs(np.ones(0 if is_narrow else min(n, _MAX_VARIED), dtype=bool)), width)
     return Spread(
         value=aligned_zeros(blocks, rows, 1, lanes),
         residual=aligned_zeros(blocks, rows, lanes),
@@ -133,6 +134,15 @@ def swing_range(spread: Spread, r: int) -> tuple[float, float]:
 @kernel
 def least_change(spread: Spread, direction: Array) -> float:
     """Return a lower bound on direction·(Q(v + e) - Q(v)), for every velocity and every position corner."""
+    low = least_swing(spread, direction)
+    for r in range(len(direction)):
+        low -= abs(direction[r]) * spread.worst_residual[r]
+    return low
+
+
+@kernel
+def least_swing(spread: Spread, direction: Array) -> float:
+    """Return a lower bound on direction·(the bracket)."""
     lows = load_along(direction, spread.swing, 0, 0)
     for block in range(1, len(spread.swing)):
         lows = lesser(lows, load_along(direction, spread.swing, block, 0))
@@ -142,8 +152,6 @@ def least_change(spread: Spread, direction: Array) -> float:
         for r in range(len(direction)):
             square += direction[r] * spread.squares[r, j]
         low -= max(square, 0.0)
-    for r in range(len(direction)):
-        low -= abs(direction[r]) * spread.worst_residual[r]
     return low
 
 

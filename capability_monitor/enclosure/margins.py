@@ -1,7 +1,7 @@
 """How far the true model, anywhere in the box, can be from the interpolant of the nominal corner values.
 
 A varied joint of half-width δ adds δ²/2 · sup|∂²f|. A joint that is held at its centre adds δ · sup|∂f|.
-An uncertain body adds its share of |f| at the centre, and of the slope away from the centre.
+doubts.py adds what the model's own errors do.
 """
 
 from __future__ import annotations
@@ -10,19 +10,20 @@ import math
 
 import numpy as np
 
-from capability_monitor.enclosure.bounds import Bounds
-from capability_monitor.enclosure.corners import Corners
+from capability_monitor.enclosure.bounds import ROUNDING, Bounds
 from capability_monitor.kernels.lanes import (
+    Vector,
     add_scaled,
     apply,
-    assign,
+    dot,
     greater,
     greatest,
     inner,
     kernel,
+    least,
+    lesser,
     load,
     splat,
-    total,
 )
 from capability_monitor.kernels.records import Record
 from capability_monitor.sets.arrays import Array
@@ -36,9 +37,11 @@ class Margins(Record):
     mass: Array  # (n, n)
     gravity: Array  # (n,)
     coriolis: Array  # (n,)
-    linear: Array  # (N,)    on the linear part of each moving joint's column
+    outside: Array  # (n,)    the most torque that the unknown wrench on the tip takes
+    sure_outside: Array  # (n,)    what some such wrench takes at every corner
+    linear: Array  # (N,)    on the linear part of each moving joint's column, for exact lengths
     angular: Array  # (N,)    on its angular part
-    lever: Array  # (N,)    the longest that the linear part is
+    lever: Array  # (N,)    the longest that the linear part is, for exact lengths
 
 
 class DynamicsRow(Record):
@@ -54,21 +57,19 @@ class MarginWork(Record):
     """Scratch."""
 
     row: DynamicsRow
-    speed: Array  # (N,)
     pull: Array  # (N,)  a form times the speeds
 
 
 def allocate_margins(moving: int, n: int) -> tuple[Margins, MarginWork]:
     """Return storage for n variables that drive that many moving joints."""
-    of_variables = {name: np.zeros(n) for name in ("jacobian", "gravity", "coriolis")}
+    of_variables = {name: np.zeros(n) for name in ("jacobian", "gravity", "coriolis", "outside", "sure_outside")}
     of_joints = {name: np.zeros(moving) for name in ("linear", "angular", "lever")}
     flat = np.zeros(moving**2 + moving + moving**3)
     mass, gravity, coriolis = np.split(flat, [moving**2, moving**2 + moving])
     row = DynamicsRow(
         flat=flat, mass=mass.reshape(2 * [moving]), gravity=gravity, coriolis=coriolis.reshape(3 * [moving])
     )
-    work = MarginWork(row=row, speed=np.zeros(moving), pull=np.zeros(moving))
-    return Margins(mass=np.zeros((n, n)), **of_variables, **of_joints), work
+    return Margins(mass=np.zeros((n, n)), **of_variables, **of_joints), MarginWork(row=row, pull=np.zeros(moving))
 
 
 class Shape(Record):
@@ -76,57 +77,81 @@ class Shape(Record):
 
     has_linear: bool  # whether the task has any such row
     has_angular: bool
+    is_chain: bool  # whether the moving joints are the variables
+    force: float  # the unknown wrench on the tip
+    moment: float
     varied: Array  # (N,)
     prismatic: Array  # (N,)
     moves_tip: Array  # (N,)
     coupling: Array  # (N, n)  magnitudes
-    doubts: Array  # (blocks, width)  the uncertain share of the body in each lane; no blocks for an exact model
+    gravity: Array  # (1, 3)
+
+
+class Moving(Record):
+    """The box, for the N moving joints."""
+
+    half: Array  # (N,)  of the positions
+    speed: Array  # (N,)  the greatest
+    twist: Array  # as in Corners
+
+
+@kernel
+def linear_at(twist: Array, block: int, j: int) -> Vector:
+    """Return the linear part of a column of the whole Jacobian."""
+    return load(twist, block, 0, j), load(twist, block, 1, j), load(twist, block, 2, j)
+
+
+@kernel
+def angular_at(twist: Array, block: int, j: int) -> Vector:
+    """Return its angular part."""
+    return load(twist, block, 3, j), load(twist, block, 4, j), load(twist, block, 5, j)
 
 
 @kernel
 def fill_margins(
-    shape: Shape,
-    bounds: Bounds,
-    twist: Array,
-    bodies: Corners,
-    half: Array,
-    speed: Array,
-    with_dynamics: bool,
-    work: MarginWork,
-    out: Margins,
+    shape: Shape, bounds: Bounds, moving: Moving, with_dynamics: bool, work: MarginWork, out: Margins
 ) -> None:
-    """Proof step 6: fill the margins, from N half-widths, n greatest speeds, and the uncertain bodies at the centre."""
-    apply(shape.coupling, speed, work.speed)
-    _fill_tip_margins(shape, bounds, twist, half, out)
+    """Proof step 6: fill the margins of the nominal model."""
+    _fill_tip_margins(shape, bounds, moving, out)
     out.jacobian.fill(0.0)
     drift = above = 0.0
-    for j in range(len(half)):
+    for j in range(len(moving.half)):
         if shape.moves_tip[j]:
-            margin = math.hypot(shape.has_linear * out.linear[j], shape.has_angular * out.angular[j])
+            margin, speed = (
+                math.hypot(shape.has_linear * out.linear[j], shape.has_angular * out.angular[j]),
+                moving.speed[j],
+            )
             add_scaled(out.jacobian, margin, shape.coupling[j])
-            drift += margin * work.speed[j] * (2 * above + work.speed[j])  # the pairs in which j is most distal
-            above += work.speed[j]
+            drift += margin * speed * (2 * above + speed)  # the pairs in which j is most distal
+            above += speed
     out.drift = drift
     if with_dynamics:
-        _fill_row(shape, bounds, half, work.row.flat)
-        _add_doubts(shape.doubts, bodies, work.row)
-        _fold_row(shape.coupling, work.row, work.speed, work.pull, out)
+        _fill_row(shape, bounds, moving.half, work.row.flat)
+        _fold_row(shape.coupling, work.row, moving.speed, work.pull, out)
 
 
 @kernel
-def _fill_tip_margins(shape: Shape, bounds: Bounds, twist: Array, half: Array, out: Margins) -> None:
+def _fill_tip_margins(shape: Shape, bounds: Bounds, moving: Moving, out: Margins) -> None:
     """Use the tip's levers inside this box. Each depends only on the joints below, so work up from the tip."""
     below = above = turned = 0.0
+    half = moving.half
+    out.outside.fill(0.0)
+    out.sure_outside.fill(0.0)
     for j in range(len(half) - 1, -1, -1):
-        longest = splat(0.0)
-        for block in range(len(twist)):
-            x, y, z = load(twist, block, 0, j), load(twist, block, 1, j), load(twist, block, 2, j)
-            longest = greater(longest, x * x + y * y + z * z)
+        shortest, longest = splat(math.inf), splat(0.0)
+        for block in range(len(moving.twist)):
+            linear = linear_at(moving.twist, block, j)
+            shortest, longest = lesser(shortest, dot(linear, linear)), greater(longest, dot(linear, linear))
         out.lever[j] = min(math.sqrt(greatest(longest)) + below, bounds.reach[j])
-        out.linear[j] = below + bounds.linear_error[j]
+        out.linear[j] = below + bounds.tip_rounding
         below += _step(shape, half, j) * out.lever[j]
+        if shape.moves_tip[j]:
+            moment = 0.0 if shape.prismatic[j] else shape.moment
+            most = shape.force * (out.lever[j] + bounds.reach_error[j] + bounds.tip_rounding) + moment
+            add_scaled(out.outside, most, shape.coupling[j])
+            add_scaled(out.sure_outside, shape.force * math.sqrt(least(shortest)) + moment, shape.coupling[j])
     for j in range(len(half)):
-        out.angular[j] = bounds.angular_error[j] + (0.0 if shape.prismatic[j] else turned)
+        out.angular[j] = ROUNDING + (0.0 if shape.prismatic[j] else turned)
         above += _step(shape, half, j)
         turned += 0.0 if shape.prismatic[j] else _step(shape, half, j)
         out.linear[j] += above * out.lever[j]
@@ -142,41 +167,31 @@ def _step(shape: Shape, half: Array, k: int) -> float:
 
 @kernel
 def _fill_row(shape: Shape, bounds: Bounds, half: Array, out: Array) -> None:
-    assign(out, 1.0, bounds.constant)
+    out.fill(bounds.rounding)
     for k in range(len(half)):
         if shape.varied[k]:
             add_scaled(out, half[k] ** 2 / 2, bounds.curvature[k])
         else:
             add_scaled(out, half[k], bounds.slope[k])
-        if len(shape.doubts):
-            add_scaled(out, half[k], bounds.doubt_slope[k])
-
-
-@kernel
-def _add_doubts(doubts: Array, bodies: Corners, out: DynamicsRow) -> None:
-    n = len(out.gravity)
-    for block in range(len(doubts)):
-        share = load(doubts, block)
-        for i in range(n):
-            out.gravity[i] += total(share * abs(load(bodies.gravity, block, i)))
-            for j in range(n):
-                out.mass[i, j] += total(share * abs(load(bodies.mass, block, i, j)))
-                for k in range(j, n):
-                    out.coriolis[i, j, k] += total(share * abs(load(bodies.coriolis, block, i, j, k)))
 
 
 @kernel
 def _fold_row(coupling: Array, row: DynamicsRow, speed: Array, work: Array, out: Margins) -> None:
     """Turn the bounds of the N moving joints into margins for the n variables."""
-    moving, n = coupling.shape
     out.mass.fill(0.0)
     out.gravity.fill(0.0)
     out.coriolis.fill(0.0)
-    for i in range(moving):
+    for i in range(len(coupling)):
         apply(row.coriolis[i], speed, work)
         add_scaled(out.gravity, row.gravity[i], coupling[i])
         add_scaled(out.coriolis, inner(work, speed), coupling[i])
-        for variable in range(n):
-            if coupling[i, variable] > 0:
-                for j in range(moving):
-                    add_scaled(out.mass[variable], coupling[i, variable] * row.mass[i, j], coupling[j])
+        add_folded(coupling, i, row.mass[i], out.mass)
+
+
+@kernel
+def add_folded(coupling: Array, i: int, row: Array, out: Array) -> None:
+    """Add a bound on row i of the moving joints' M to one on the variables' M."""
+    for variable in range(len(out)):
+        if coupling[i, variable] > 0:
+            for j in range(len(row)):
+                add_scaled(out[variable], coupling[i, variable] * row[j], coupling[j])

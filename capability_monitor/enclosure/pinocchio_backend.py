@@ -32,6 +32,7 @@ class PinocchioBackend:
         self._models = [PinocchioModel(mechanism, bodies) for bodies in loads] * (len(signs) // len(loads))
         self._task, self._signs, self._rotors = task, signs, np.diag(rotors)
         self._repeats = 2 if signs[0, 0] and mechanism.carries[0].all() else 1  # M and Γ ignore the first joint
+        self._has_own_bodies = not signs.any()
         self._form = np.triu(np.ones((n, n))) - np.eye(n) / 2
         self.corners = allocate_corners(1, len(signs), n, len(task), 1)
 
@@ -53,5 +54,7 @@ class PinocchioBackend:
             symbols = np.array([model.christoffel(q) for model, q in distinct]).transpose(0, 2, 3, 1)
             coriolis = (symbols + symbols.swapaxes(2, 3)) * self._form
             out.gravity[0] = np.transpose([model.bias(q, rest) for model, q in points])
+            if self._has_own_bodies:  # nothing else needs it
+                out.momentum[0] = np.linalg.norm([model.momenta(q) for model, q in points], axis=1).T
             out.mass[0] = np.tile(np.moveaxis(mass, 0, -1), self._repeats)
             out.coriolis[0] = np.tile(np.moveaxis(coriolis, 0, -1), self._repeats)

@@ -54,7 +54,7 @@ def _by_name(arm: str, limit: Any) -> dict[str, float]:
 
 def monitor_from(settings: Settings, robot: Robot) -> Monitor:
     """Return the monitor."""
-    options = {name: settings[name] for name in ("horizon", "backend", "task", "sets", "accuracy")}
+    options = {name: settings[name] for name in ("horizon", "backend", "task", "sets", "accuracy", "keep_limits")}
     return Monitor(robot, uncertainty=uncertainty_from(settings), **options)
 
 

@@ -2,10 +2,35 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
-from capability_monitor.kernels.lanes import Function
+from capability_monitor.kernels.lanes import WIDTH, Function
+
+NO_NUMBA = (
+    "numba is not installed, so the slow back end is in use. For the fast one, run: "
+    "pip install --user --break-system-packages numba \"numpy==$(python3 -c 'import numpy; print(numpy.__version__)')\""
+)
+
+
+@cache
+def has_compiler() -> bool:
+    """Say whether the compiled back end can be used here."""
+    try:
+        import capability_monitor.kernels.jit  # noqa: F401, PLC0415 - importing numba takes a moment
+    except ImportError:
+        return False
+    return True
+
+
+@cache
+def fastest_backend() -> str:
+    """Return the fastest back end that is installed. If that is the slow one, say once how to get the other."""
+    if not has_compiler():
+        warnings.warn(NO_NUMBA, stacklevel=1)
+    return "compiled" if has_compiler() else "pinocchio"
 
 
 class Runner:
@@ -17,6 +42,7 @@ class Runner:
 
     def __init__(self, backend: str) -> None:
         self._is_compiled = backend == "compiled"
+        self.width = WIDTH if self._is_compiled else None  # of lanes
         self._entries: dict[Any, Any] = {}
 
     def __getitem__(self, function: Function) -> Function:

@@ -23,7 +23,7 @@ Vector = Any  # three floats, or three lanes
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 WIDTH = 8
-KERNEL_FOLDERS = ("kernels", "enclosure", "capabilities")  # a change in these makes the cached machine code stale
+KERNEL_FOLDERS = ("kernels", "enclosure", "capabilities", "passage", "guard")  # a change here makes cached code stale
 KERNELS: list[tuple[Callable[..., Any], Callable[..., Any]]] = []  # each plain function, and the source to compile
 
 
@@ -66,6 +66,22 @@ def lesser(first: Lanes, second: Lanes) -> Lanes:
 def greater(first: Lanes, second: Lanes) -> Lanes:
     """Return the lane-wise maximum."""
     return np.maximum(first, second)
+
+
+def root(value: Lanes) -> Lanes:
+    """Return the lane-wise square root."""
+    return np.sqrt(value)
+
+
+def where_above(value: Lanes, level: float, chosen: Lanes, other: Lanes) -> Lanes:
+    """Return the chosen lanes where the value is above a level, and the others elsewhere."""
+    return np.where(value > level, chosen, other)
+
+
+def first_at_most(value: Lanes, level: float) -> int:
+    """Return the first lane that is not above a level, or -1."""
+    (found,) = (value <= level).nonzero()
+    return int(found[0]) if len(found) else -1
 
 
 def least(value: Lanes) -> float:
@@ -172,6 +188,19 @@ def load_times(array: Array, block: int, row: int, x: Array) -> Lanes:
     return x @ array[block, row]
 
 
+def _load_mix_loops(weights: Array, array: Array, block: int) -> Lanes:
+    value = splat(0.0)
+    for j in range(len(weights)):
+        value += weights[j] * load(array, block, j)
+    return value
+
+
+@_compiled_as(_load_mix_loops)
+def load_mix(weights: Array, array: Array, block: int) -> Lanes:
+    """Return weights·(a vector over corners)."""
+    return weights @ array[block]
+
+
 def _argmax_loops(values: Array, is_left_out: Array) -> int:
     chosen, best = -1, -math.inf
     for i in range(len(values)):
@@ -201,6 +230,17 @@ def list_above(values: Array, level: float, out: Array) -> int:
     (indices,) = (values > level).nonzero()
     out[: len(indices)] = indices
     return len(indices)
+
+
+def _fill_turns_loops(angles: Array, cos: Array, sin: Array) -> None:
+    for j in range(len(angles)):
+        cos[j], sin[j] = math.cos(angles[j]), math.sin(angles[j])
+
+
+@_compiled_as(_fill_turns_loops)
+def fill_turns(angles: Array, cos: Array, sin: Array) -> None:
+    """Fill the cosines and the sines of some angles."""
+    cos[:], sin[:] = np.cos(angles), np.sin(angles)
 
 
 @kernel
@@ -251,6 +291,12 @@ def scale(factor: Lanes, a: Vector) -> Vector:
 def dot(a: Vector, b: Vector) -> Lanes:
     """Return a·b."""
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@kernel
+def norm(a: Vector) -> Lanes:
+    """Return the lengths of three lanes."""
+    return root(dot(a, a))
 
 
 @kernel

@@ -72,9 +72,9 @@ def _reduction(emit: Any) -> Any:
     return reduce
 
 
-def _magnitude(builder: Any, vector: Any) -> Any:
+def _intrinsic(name: str) -> Any:
     signature = ir.FunctionType(_VECTOR, [_VECTOR])
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, "llvm.fabs.v8f64"), [vector])
+    return lambda builder, a: builder.call(cgutils.get_or_insert_function(builder.module, signature, name), [a])
 
 
 def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
@@ -103,7 +103,21 @@ def define_lanes() -> None:
     _define_unary(lanes.total, _LANES, types.float64, _reduction(_instruction("fadd")))
     _define_unary(lanes.splat, types.float64, _LANES, _widen)
     _define_unary(operator.neg, _LANES, _LANES, lambda builder, a: builder.fsub(_VECTOR([-0.0] * lanes.WIDTH), a))
-    _define_unary(abs, _LANES, _LANES, _magnitude)
+    _define_unary(abs, _LANES, _LANES, _intrinsic("llvm.fabs.v8f64"))
+    _define_unary(lanes.root, _LANES, _LANES, _intrinsic("llvm.sqrt.v8f64"))
+
+    type_callable(lanes.where_above)(lambda _: lambda value, level, chosen, other: _LANES)
+    type_callable(lanes.first_at_most)(lambda _: lambda value, level: types.intp)
+
+    @lower_builtin(lanes.where_above, _LANES, types.float64, _LANES, _LANES)
+    def where_above(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", args[0], _widen(builder, args[1])), *args[2:])
+
+    @lower_builtin(lanes.first_at_most, _LANES, types.float64)
+    def first_at_most(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered("<=", args[0], _widen(builder, args[1])), ir.IntType(lanes.WIDTH))
+        lane = builder.zext(builder.cttz(bits, ir.IntType(1)(0)), ir.IntType(64))
+        return builder.select(builder.icmp_unsigned("==", bits, bits.type(0)), lane.type(-1), lane)
 
     @templates.infer_global(lanes.load)
     class Load(templates.AbstractTemplate):  # type: ignore[misc]

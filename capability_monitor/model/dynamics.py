@@ -42,10 +42,14 @@ class Dynamics:
         rigid = self._model.torque(self._moving(position), coupling @ velocity, coupling @ acceleration) @ coupling
         return rigid + self._mechanism.rotor_inertia * acceleration + self.friction(velocity)
 
+    def jacobian(self, position: Array) -> Array:
+        """Return all six rows of J."""
+        return self._model.jacobian(self._moving(position)) @ self._coupling
+
     def tip(self, position: Array, velocity: Array) -> tuple[Array, Array, Array]:
         """Return the tip's position, and all six rows of J and of J̇ q̇."""
         where, drift = self._model.tip_motion(self._moving(position), self._coupling @ velocity)
-        return where, self._model.jacobian(self._moving(position)) @ self._coupling, drift
+        return where, self.jacobian(position), drift
 
     def _moving(self, position: Array) -> Array:
         return self._coupling @ position + self._offset

@@ -87,7 +87,8 @@ def gather_limits(
         for j in np.flatnonzero((lower > 0) | (upper < 0) | (lower == upper)).tolist():
             raise InputError(f"{kind}_limit of {names[j]!r} is [{lower[j]}, {upper[j]}]; give a range that holds 0.")
     braking = np.transpose([joint.braking or (1.0, 0.0, -np.inf, np.inf) for joint in mechanism.variables]).copy()
-    return Limits(**{kind: Interval(*ends[kind]) for kind in KINDS}, braking=read_only(braking)), left_out
+    ranges: dict[str, Any] = {kind: Interval(*ends[kind]) for kind in KINDS}
+    return Limits(**ranges, braking=read_only(braking)), left_out
 
 
 def filled(limits: Limits, kind: str, magnitudes: Array) -> Limits:
@@ -136,3 +137,15 @@ def _override(ends: Array, name: str, limit: LimitLike, joint_names: Sequence[st
         if (magnitude <= 0).any():
             raise InputError(f"{name} holds {magnitude.min()}; give positive magnitudes, or an Interval for two ends.")
         ends[:] = -magnitude, magnitude
+
+
+def velocity_limits_at(limits: Limits, lower: Array, upper: Array) -> tuple[Array, Array]:
+    """Return the lower velocity limits at some positions, and the upper ones at others, for any leading axes.
+
+    For the ends of a range of positions, these hold throughout it. With the ends swapped, they hold somewhere in it.
+    """
+    slope, offset, low_wall, high_wall = limits.braking
+    down, up = (
+        np.maximum(np.sqrt(slope * np.maximum(gap, 0)) - offset, 0) for gap in (lower - low_wall, high_wall - upper)
+    )
+    return np.maximum(limits.velocity.lower, -down), np.minimum(limits.velocity.upper, up)

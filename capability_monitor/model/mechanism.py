@@ -51,6 +51,11 @@ class Mechanism:
         return np.array([joint.kind != "prismatic" for joint in self.variables])
 
     @cached_property
+    def drivers(self) -> Array:
+        """For each of the N joints, the variable that drives it."""
+        return np.abs(self.coupling).argmax(1)
+
+    @cached_property
     def carries(self) -> Array:
         """carries[i, j] says whether joint j is joint i, or lies below it."""
         carries = np.eye(len(self.joints), dtype=bool)

@@ -240,7 +240,7 @@ def mechanism_of(robot: Robot) -> Mechanism:
 def with_limit(robot: Robot, kind: str, limit: Interval) -> Robot:
     """Return the robot with one kind of limit replaced."""
     other = copy.copy(robot)
-    other._limits = replace(robot.limits, **{kind: limit})
+    other._limits = replace(robot.limits, **{kind: limit})  # type: ignore[arg-type]
     return other
 
 
@@ -248,6 +248,14 @@ def unlimited(robot: Robot, kind: str) -> list[str]:
     """Return the names of the joints that lack one kind of limit."""
     magnitudes = getattr(robot.limits, kind).mag
     return [name for name, magnitude in zip(robot.joint_names, magnitudes, strict=True) if np.isinf(magnitude)]
+
+
+def missing_for_dynamics(robot: Robot) -> str:
+    """Return why the robot has no force and acceleration sets, or "" when it has them."""
+    if not robot.has_inertials:
+        return "the URDF has no inertials: add <inertial> to its links"
+    joints = unlimited(robot, "torque")
+    return f"no torque limit is known for {', '.join(joints)}: set torque_limit" if joints else ""
 
 
 def _equipped(mechanism: Mechanism, options: Mapping[str, Any]) -> Mechanism:

@@ -50,12 +50,16 @@ def _find(package: str, file: Path, given: tuple[str, ...]) -> str:
     from_ros = [
         Path(prefix, "share", package) for prefix in os.environ.get("AMENT_PREFIX_PATH", "").split(":") if prefix
     ]
-    roots = [*filter(None, os.environ.get("ROS_PACKAGE_PATH", "").split(":")), own, *list(own.parents)[:_LEVELS_UP]]
+    roots = [
+        *map(Path, filter(None, os.environ.get("ROS_PACKAGE_PATH", "").split(":"))),
+        own,
+        *list(own.parents)[:_LEVELS_UP],
+    ]
     searches = [
         *(_below(Path(root)) for root in given),
         iter(file.parents),
         iter(from_ros),
-        *(_below(Path(root)) for root in roots),
+        *(_below(root) for root in roots),
     ]
     by_name = None  # a copy without its manifest
     for search in searches:

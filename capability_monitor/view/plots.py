@@ -13,12 +13,11 @@ from capability_monitor.analysis.certification import Certificate
 from capability_monitor.analysis.maps import RadiusMap
 from capability_monitor.analysis.paving import VERDICTS, Paving
 from capability_monitor.analysis.replays import Replay
-from capability_monitor.capabilities.evaluator import missing_for_dynamics
 from capability_monitor.capabilities.result import SET_NAMES, UNITS
 from capability_monitor.control.trajectory import Trajectory, states_at
 from capability_monitor.formats.files import replacing
 from capability_monitor.model.dynamics import Dynamics
-from capability_monitor.model.robot import Robot
+from capability_monitor.model.robot import Robot, missing_for_dynamics
 from capability_monitor.sets.arrays import Array
 from capability_monitor.sets.interval import Interval
 

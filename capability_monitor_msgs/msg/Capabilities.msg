@@ -1,6 +1,7 @@
 # What the robot can do at every state of the predicted box, from header.stamp until valid_for later.
 
 # Bits of status. Those below EMPTY qualify a valid set; the others say why there is none.
+uint32 ASSUMED_ACCELERATION=1
 uint32 NO_VELOCITY=2
 uint32 NO_TORQUE_WINDOW=4
 uint32 OUTSIDE_LIMITS=8

@@ -3,9 +3,8 @@
 import itertools
 
 import numpy as np
-import pinocchio as pin
 import pytest
-from checks import TOLERANCE, chain, check_states, hard_states, worst_violation
+from checks import TOLERANCE, chain, check_states, hard_states, perturbed, worst_violation
 from oracle import PANDA_ACCELERATION, SETS, START, Oracle, corner_state, tightness, typical_states
 
 import capability_monitor as cm
@@ -93,7 +92,7 @@ def test_worst_case_motions_stay_in_the_box(panda, panda_oracle, random):
             assert cm.Interval.around(box.position, 1e-12).contains(position)
             assert cm.Interval.around(box.velocity, 1e-12).contains(velocity)
         assert position[0].max() >= box.position.upper.max() - 0.11  # the box is not simply huge
-        assert np.allclose(velocity[0], box.velocity.upper)
+        assert np.isclose(velocity[0], box.velocity.upper)[2 * dq < limits.velocity.upper - 0.2].all()
 
 
 def test_torque_bounds_a_heavy_arm_that_has_no_acceleration_limit(backend, random):
@@ -112,21 +111,6 @@ def test_torque_bounds_a_heavy_arm_that_has_no_acceleration_limit(backend, rando
                 position = position + 5e-4 * velocity
                 assert box.position.contains(position)
                 assert box.velocity.contains(velocity)
-
-
-def perturbed(robot, uncertainty, random, **options):
-    """Return an oracle for one model on the edge of the uncertainty."""
-    oracle = Oracle(robot.urdf, robot.tip, robot.joint_names, **options)
-    model, tip = oracle.model, oracle.model.frames[oracle.tip]
-    for k in range(1, model.njoints):
-        body, factor = model.inertias[k], 1 + uncertainty.mass * random.choice([-1, 1])
-        model.inertias[k] = pin.Inertia(body.mass * factor, body.lever, body.inertia * factor)
-        if model.names[k] in robot.joint_names:
-            model.jointPlacements[k].translation += uncertainty.length * random.choice([-1, 1], 3)
-    tip.placement.translation += uncertainty.length * random.choice([-1, 1], 3)
-    load = pin.Inertia(uncertainty.payload * random.integers(2), tip.placement.translation, np.zeros((3, 3)))
-    model.inertias[tip.parentJoint] += load
-    return oracle
 
 
 @pytest.mark.parametrize(

@@ -32,7 +32,11 @@ def test_back_ends_agree_on_the_corner_values(panda, urdf, random):
             encloser.box.ends[:] = box
             encloser.enclose()
         plain, compiled = (
-            [*(getattr(e.enclosure.corners, name) for name in Corners.parts), *e.enclosure.bias.ends] for e in pair
+            [
+                *(getattr(e.enclosure.corners, name) for name in Corners.parts if name != "momentum"),
+                *e.enclosure.bias.ends,
+            ]
+            for e in pair
         )
         for theirs, ours in zip(plain, compiled, strict=True):
             assert np.abs(by_corner(theirs) - by_corner(ours, len(pair[0].signs))).max() < 1e-9

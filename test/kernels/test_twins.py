@@ -15,9 +15,11 @@ ARGUMENTS = {  # shapes of random arrays, and other values
     "apply_transposed": [(6, 4), (5,), (4,)],
     "add_scaled": [(5,), 0.3, (7,)],
     "assign": [(5,), 0.3, (7,)],
+    "fill_turns": [(5,), (5,), (5,)],
     "inner": [(5,), (5,)],
     "load_along": [(3,), (2, 3, 4, 8), 1, 2],
     "load_times": [(2, 3, 4, 8), 1, 2, (4,)],
+    "load_mix": [(3,), (2, 3, 8), 1],
     "argmax": [(6,), np.arange(9) % 2 == 0],
     "list_above": [(9,), 0.1, np.zeros(10, dtype=int)],
 }

@@ -169,8 +169,9 @@ def test_missing_or_zero_limits_are_named():
 
 
 def test_tips_and_lengths_are_checked(panda):
-    with pytest.raises(cm.InputError, match=r"panda_hand_tcp.*finger"):
-        cm.Robot(panda.urdf)
+    assert cm.Robot(panda.urdf).tip == "panda_hand_tcp"
+    with pytest.raises(cm.InputError, match=r"left_\w+.*right_|right_\w+.*left_"):
+        cm.Robot.from_urdf(example_urdf("baxter_description/urdf/baxter.urdf"))
     with pytest.raises(cm.SizeLimitError, match="limit is 12"):
         cm.Robot(chain(["revolute"] * 13))
 

@@ -6,7 +6,7 @@ import signal
 
 import numpy as np
 import pytest
-from checks import TOLERANCE
+from checks import TOLERANCE, joint
 from oracle import SETS, START, extreme_points
 
 import capability_monitor as cm
@@ -209,7 +209,10 @@ def test_an_ambiguous_tip_can_be_set_later(rig, panda):
     rig.start("monitor", {})
     rig.listen_to_sets()
     rig.drive()
-    rig.describe(panda.urdf)
+    body = panda.urdf[panda.urdf.index("<link") : panda.urdf.index("</robot>")].replace("panda_", "twin_")
+    rig.describe(
+        panda.urdf.replace("</robot>", body + joint("stand", "panda_link0", "twin_link0", "fixed") + "</robot>")
+    )
     rig.until(lambda: "panda_hand_tcp" in rig.diagnostics.get("summary", ""))
     assert rig.set(tip="panda_hand_tcp").successful
     rig.next_set()

@@ -1,7 +1,8 @@
 """Holding a result against the oracle, and URDFs to do it on."""
 
 import numpy as np
-from oracle import SETS, corner_state, extreme_points, inner_state
+import pinocchio as pin
+from oracle import SETS, Oracle, corner_state, extreme_points, inner_state
 
 TOLERANCE = 1e-6  # of the oracle's LP solver
 
@@ -77,3 +78,18 @@ def chain(kinds, seed=0, extra="", mass=1.0):
         ]
     parts += [joint("tool", f"l{len(kinds)}", "tip", "fixed"), link("tip", None)]
     return f'<robot name="test">{"".join(parts)}{extra}</robot>'
+
+
+def perturbed(robot, uncertainty, random, **options):
+    """Return an oracle for one model on the edge of the uncertainty."""
+    oracle = Oracle(robot.urdf, robot.tip, robot.joint_names, **options)
+    model, tip = oracle.model, oracle.model.frames[oracle.tip]
+    for k in range(1, model.njoints):
+        body, factor = model.inertias[k], 1 + uncertainty.mass * random.choice([-1, 1])
+        model.inertias[k] = pin.Inertia(body.mass * factor, body.lever, body.inertia * factor)
+        if model.names[k] in robot.joint_names:
+            model.jointPlacements[k].translation += uncertainty.length * random.choice([-1, 1], 3)
+    tip.placement.translation += uncertainty.length * random.choice([-1, 1], 3)
+    load = pin.Inertia(uncertainty.payload * random.integers(2), tip.placement.translation, np.zeros((3, 3)))
+    model.inertias[tip.parentJoint] += load
+    return oracle

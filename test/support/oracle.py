@@ -42,7 +42,8 @@ class Oracle:
         drift = into_base @ pin.getFrameClassicalAcceleration(model, data, self.tip, frame).vector
         M = np.triu(np.atleast_2d(pin.crba(model, data, q)))
         M = self.spread.T @ (M + np.triu(M, 1).T) @ self.spread + np.diag(self.rotors)
-        return J[self.rows], drift[self.rows], M, self.spread.T @ pin.rnea(model, data, q, dq, 0 * dq)
+        h = pin.rnea(model, data, q, dq, 0 * dq) + model.damping * dq + model.friction * np.sign(dq)
+        return J[self.rows], drift[self.rows], M, self.spread.T @ h
 
     def window(self, effort, horizon):
         if effort is None or np.isinf(self.rate):

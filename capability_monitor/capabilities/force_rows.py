@@ -1,4 +1,4 @@
-"""Inner polytopes of the two sets that torque limits cut out directly: force, and joint acceleration."""
+"""An inner polytope of the forces that the tip can exert."""
 
 from __future__ import annotations
 
@@ -6,10 +6,9 @@ import math
 
 import numpy as np
 
-from capability_monitor.enclosure.corners import aligned_zeros
-from capability_monitor.enclosure.enclosure import Enclosure
+from capability_monitor.enclosure.enclosure import Enclosure, least_room, room_at
+from capability_monitor.kernels.blocks import aligned_zeros
 from capability_monitor.kernels.lanes import (
-    Lanes,
     add_scaled,
     assign,
     greater,
@@ -24,14 +23,9 @@ from capability_monitor.kernels.lanes import (
     splat,
     store,
 )
-from capability_monitor.kernels.records import LOWER, UPPER, Range, Record, magnitude
-from capability_monitor.kernels.solvers import FAR, Rows
+from capability_monitor.kernels.records import LOWER, UPPER, Range, Record
+from capability_monitor.kernels.solvers import Rows
 from capability_monitor.sets.arrays import Array
-
-# The bound on |q̈| may be cut below the acceleration limits, since M's doubt times that bound is lost from the
-# torque. It is never cut while that loss is under this share, nor below this many times the ball's radius.
-_LOSS_SHARE = 0.1
-_BALLS = 3.0
 
 
 class ForceWork(Record):
@@ -49,20 +43,6 @@ def allocate_force(jacobian: Array) -> ForceWork:
 
 
 @kernel
-def _room(enclosure: Enclosure, torque: Range, block: int, i: int, side: int) -> Lanes:
-    """Return the torque that is surely left at each corner, toward the limit on one side."""
-    return sign_of(side) * (torque.ends[side, i] - load(enclosure.bias.ends, side, block, i))
-
-
-@kernel
-def _least_room(enclosure: Enclosure, torque: Range, i: int, side: int) -> float:
-    lows = splat(math.inf)
-    for block in range(len(enclosure.bias.lower)):
-        lows = lesser(lows, _room(enclosure, torque, block, i, side))
-    return least(lows)
-
-
-@kernel
 def fill_force_rows(enclosure: Enclosure, torque: Range, moves_tip: Array, work: ForceWork, out: Rows) -> None:
     """Proof step 8: write rows that imply ±Jᵢ·y <= room at every corner, for each joint i; or none, if none do.
 
@@ -73,7 +53,7 @@ def fill_force_rows(enclosure: Enclosure, torque: Range, moves_tip: Array, work:
     for i in range(len(moves_tip)):
         margin = enclosure.margins.jacobian[i]
         low, high = _align_column(enclosure.corners.jacobian, enclosure.central, i, margin, out=work)
-        rooms = _least_room(enclosure, torque, i, LOWER), _least_room(enclosure, torque, i, UPPER)
+        rooms = least_room(enclosure, torque, i, LOWER), least_room(enclosure, torque, i, UPPER)
         if not moves_tip[i]:
             if min(rooms) < 0:
                 out.count = 0
@@ -87,7 +67,7 @@ def fill_force_rows(enclosure: Enclosure, torque: Range, moves_tip: Array, work:
                 tops = splat(0.0)
                 for block in range(len(work.column)):
                     height = load(work.column, block, 0) + margin
-                    tops = greater(tops, height / _room(enclosure, torque, block, i, side))
+                    tops = greater(tops, height / room_at(enclosure, torque, block, i, side))
                 top = greatest(tops) * rooms[side]
                 _add_ring(work, sign * top, top, rooms[side], out)
             else:
@@ -147,43 +127,3 @@ def _add_ring(column: ForceWork, height: float, width: float, room: float, out: 
             add_scaled(row, (width if k % 2 else -width) * column.side[1 + k // 2], frame[1 + k // 2])
         out.d[out.count] = room
         out.count += 1
-
-
-@kernel
-def fill_acceleration_reach(enclosure: Enclosure, window: Range, limit: Range, out: Range) -> None:
-    """Fill a box of joint accelerations: their limits, cut where they are missing or far too wide."""
-    middle, doubt = enclosure.mass.center, enclosure.mass.half
-    by_loss = by_ball = FAR
-    for i in range(len(middle)):
-        room = max(_least_room(enclosure, window, i, LOWER), _least_room(enclosure, window, i, UPPER), 0.0)
-        whole_doubt = 0.0
-        for j in range(len(middle)):
-            whole_doubt += doubt[i, j]
-        by_loss = min(by_loss, _LOSS_SHARE * room / whole_doubt)
-        by_ball = min(by_ball, _BALLS * room / (math.sqrt(inner(middle[i], middle[i])) + doubt[i, i]))
-    cut = max(by_loss, by_ball)
-    for j in range(len(middle)):
-        out.lower[j], out.upper[j] = max(limit.lower[j], -cut), min(limit.upper[j], cut)
-
-
-@kernel
-def fill_joint_rows(enclosure: Enclosure, window: Range, reach: Range, out: Rows) -> None:
-    """Proof step 9: write 2n rows of the central M, moved in by the most that M's change can add, then `reach`."""
-    mass, middle, n = enclosure.corners.mass, enclosure.mass.center, len(reach.lower)
-    for i in range(n):
-        margin, lows, highs = 0.0, splat(math.inf), splat(math.inf)
-        for j in range(n):
-            margin += enclosure.margins.mass[i, j] * magnitude(reach, j)
-        for block in range(len(enclosure.bias.lower)):
-            loss = splat(margin)
-            for j in range(n):
-                loss += abs(load(mass, block % len(mass), i, j) - middle[i, j]) * magnitude(reach, j)
-            lows = lesser(lows, _room(enclosure, window, block, i, LOWER) - loss)
-            highs = lesser(highs, _room(enclosure, window, block, i, UPPER) - loss)
-        for side in range(2):
-            sign, row = sign_of(side), 2 * i + side
-            assign(out.H[row], sign, middle[i])
-            out.d[row] = least(highs if side == UPPER else lows)
-            out.H[2 * n + row].fill(0.0)
-            out.H[2 * n + row, i], out.d[2 * n + row] = sign, sign * reach.ends[side, i]
-    out.count = 4 * n
