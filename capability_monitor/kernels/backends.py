@@ -33,6 +33,11 @@ def fastest_backend() -> str:
     return "compiled" if has_compiler() else "pinocchio"
 
 
+def offline_backend(chosen: str) -> str:
+    """Return the back end for work that can wait for the compiler."""
+    return fastest_backend() if chosen == "auto" else chosen
+
+
 class Runner:
     """`run[kernel]` is a kernel as one back end runs it. Machine code is built or loaded at its first call.
 
