@@ -6,6 +6,9 @@ from capability_monitor.capabilities.use_cases import ModelBounds, predict_from_
 from capability_monitor.control.controller import Command, Controller
 from capability_monitor.errors import CapabilityError, InputError, ModelWarning, SizeLimitError
 from capability_monitor.formats.wire import decode_constraints
+from capability_monitor.guard.guard import Guard
+from capability_monitor.guard.regions import HalfSpace, Sphere
+from capability_monitor.guard.step import Step, Stop
 from capability_monitor.model.bundled import bundled_urdf
 from capability_monitor.model.rigid import Payload
 from capability_monitor.model.robot import Robot
@@ -20,6 +23,8 @@ __all__ = [
     "Command",
     "Constraints",
     "Controller",
+    "Guard",
+    "HalfSpace",
     "InputError",
     "Interval",
     "ModelBounds",
@@ -29,8 +34,11 @@ __all__ = [
     "Polytope",
     "Robot",
     "SizeLimitError",
+    "Sphere",
     "StateBox",
     "Status",
+    "Step",
+    "Stop",
     "Uncertainty",
     "bundled_urdf",
     "decode_constraints",

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from capability_monitor.model.pinocchio_model import PinocchioModel
+from capability_monitor.model.rigid import Body
 from capability_monitor.model.robot import Robot, mechanism_of
 from capability_monitor.sets.arrays import Array
 
@@ -42,6 +45,12 @@ class Dynamics:
         rigid = self._model.torque(self._moving(position), coupling @ velocity, coupling @ acceleration) @ coupling
         return rigid + self._mechanism.rotor_inertia * acceleration + self.friction(velocity)
 
+    def regressor(self, position: Array, velocity: Array, acceleration: Array) -> Array:
+        """Return (n, N·10): the torques for a unit of each of `Body.parameters`, on each of the N moving joints."""
+        coupling = self._coupling
+        matrix = self._model.regressor(self._moving(position), coupling @ velocity, coupling @ acceleration)
+        return coupling.T @ matrix.reshape(len(matrix), -1)
+
     def jacobian(self, position: Array) -> Array:
         """Return all six rows of J."""
         return self._model.jacobian(self._moving(position)) @ self._coupling
@@ -53,3 +62,11 @@ class Dynamics:
 
     def _moving(self, position: Array) -> Array:
         return self._coupling @ position + self._offset
+
+
+def parameters_of(robot: Robot, bodies: Sequence[tuple[int, Body]]) -> Array:
+    """Return (N·10, bodies): what takes the regressor to each body's torques."""
+    table = np.zeros((len(mechanism_of(robot).joints), 10, len(bodies)))
+    for b, (carrier, body) in enumerate(bodies):
+        table[carrier, :, b] = body.parameters
+    return table.reshape(10 * len(table), len(bodies))

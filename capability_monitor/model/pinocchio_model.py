@@ -66,3 +66,8 @@ class PinocchioModel:
         """Return Γ with cᵢ = Σ Γ[k, i, j] q̇ⱼ q̇ₖ: the Coriolis matrix at each unit velocity."""
         matrices = [np.array(pin.computeCoriolisMatrix(self.model, self.data, q, unit)) for unit in np.eye(len(q))]
         return np.reshape(matrices, 3 * (len(q),))
+
+    def regressor(self, q: Array, velocity: Array, acceleration: Array) -> Array:
+        """Return (N, N, 10): the torques for a unit of each of `Body.parameters`, on each joint."""
+        matrix = pin.computeJointTorqueRegressor(self.model, self.data, q, velocity, acceleration)
+        return matrix.reshape(len(q), len(q), 10)[..., [0, 1, 2, 3, 4, 6, 9, 5, 7, 8]]

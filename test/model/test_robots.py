@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pinocchio as pin
 import pytest
-from arms import example_urdf
+from arms import ARMS, example_urdf
 from checks import TOLERANCE, chain, check_states, joint, link, worst_violation
 from oracle import SETS, START, Oracle
 
@@ -14,19 +14,6 @@ from capability_monitor.formats.assembly import monitor_from, robot_from
 from capability_monitor.formats.parameter_files import read_parameters
 from capability_monitor.formats.settings import checked_settings
 from capability_monitor.model.bundled import preset_path
-
-ARMS = {
-    "panda_description/urdf/panda.urdf": "panda_hand_tcp",
-    "ur_description/urdf/ur3_robot.urdf": "tool0",
-    "ur_description/urdf/ur10_robot.urdf": "tool0",
-    "kinova_description/robots/kinova.urdf": "j2s6s200_end_effector",
-    "xarm_description/urdf/xarm7.urdf": "link_eef",
-    "z1_description/urdf/z1.urdf": "link06",
-    "so_arm_description/urdf/so101.urdf": "gripper_link",
-    "talos_data/robots/talos_left_arm.urdf": "arm_left_7_link",
-    "baxter_description/urdf/baxter.urdf": "left_gripper",
-    "pr2_description/urdf/pr2.urdf": "r_wrist_roll_link",
-}
 
 
 def assert_sound(robot, oracle, backend, random, horizon=0.01, **options):

@@ -15,11 +15,11 @@ KINDS = ("position", "velocity", "torque", "torque_rate", "box")
 URDF = cm.bundled_urdf("panda").read_text()
 
 
-def physics():
+def physics(mass=LOAD, spread=0.01):
     """Return the arm with nothing to stop a joint at its limit, so that a violation shows."""
-    inertia = '<inertia ixx="0.01" iyy="0.01" izz="0.01" ixy="0" ixz="0" iyz="0"/>'
+    inertia = f'<inertia ixx="{spread}" iyy="{spread}" izz="{spread}" ixy="0" ixz="0" iyz="0"/>'
     load = (
-        f'<link name="load"><inertial><mass value="{LOAD}"/>{inertia}</inertial></link>'
+        f'<link name="load"><inertial><mass value="{mass}"/>{inertia}</inertial></link>'
         '<joint name="grasp" type="fixed"><parent link="panda_hand_tcp"/><child link="load"/></joint></robot>'
     )
     model = mujoco.MjModel.from_xml_string(
