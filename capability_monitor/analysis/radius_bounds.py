@@ -15,6 +15,7 @@ from capability_monitor.capabilities.motion import HUGE
 from capability_monitor.enclosure.corners import by_corner
 from capability_monitor.enclosure.task import TaskLike, task_axes
 from capability_monitor.errors import InputError, unknown_name
+from capability_monitor.kernels.backends import fastest_backend
 from capability_monitor.model.limits import KINDS, velocity_limits_at
 from capability_monitor.model.robot import Robot, mechanism_of
 from capability_monitor.model.uncertainty import Uncertainty
@@ -109,7 +110,7 @@ def _evaluators(survey: Survey) -> tuple[Evaluator, Evaluator]:
         region, built = survey.region, {}
         for errors in (survey.uncertainty, replace(survey.uncertainty, mass=0, length=0, payload=0)):
             built[errors] = Evaluator(
-                survey.robot, errors, survey.axes, [survey.capability], "compiled", region.upper > region.lower
+                survey.robot, errors, survey.axes, [survey.capability], fastest_backend(), region.upper > region.lower
             )
             built[errors].box.position.ends[:] = region.lower, region.upper
             built[errors].over_box()  # so that the machine code is here before any worker starts

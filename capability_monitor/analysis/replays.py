@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import math
 import os
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass
@@ -19,7 +20,7 @@ from capability_monitor.errors import InputError
 from capability_monitor.formats.assembly import watch_from
 from capability_monitor.formats.recordings import JointSample, read_recording
 from capability_monitor.formats.settings import Settings, checked_settings
-from capability_monitor.model.dynamics import Dynamics
+from capability_monitor.kernels.backends import offline_backend
 from capability_monitor.model.limits import per_joint
 from capability_monitor.model.robot import Robot
 from capability_monitor.model.text import PathLike
@@ -32,7 +33,6 @@ CSV_VERSION = 1
 _WORST = 3  # moments reported for each set, from different seconds
 _BINS = 2048  # of the plot
 _BATCH = 200  # the most messages between two checks against the open boxes
-_WINDOW = 0.05  # over which torque and acceleration are averaged, since differenced velocities are noisy (s)
 _EPOCH = 1.0  # the first sample's time inside the monitor, where a stamp of 0 means none
 
 
@@ -62,6 +62,12 @@ class Replay:
     """For each joint, the uncertainties that would have covered the recording."""
     trace: Array
     """(bins, 6): time, the least radius of each set, and the misses so far."""
+    checked: int = 0
+    """The predictions that a later sample fell inside the horizon of. Only those can miss."""
+    doubts: tuple[str, ...] = ()
+    """Why PREDICTION_MISSED was set: the commonest causes, each with a time at which it was seen."""
+    unchecked: tuple[str, ...] = ()
+    """What could not be held against the recording, and why."""
 
 
 def replay(
@@ -85,15 +91,15 @@ def replay_samples(
     robot: Robot, settings: Settings, samples: Iterable[JointSample], table: TextIO, progress: Progress
 ) -> Replay:
     """Evaluate at the settings' rate, check every sample against the boxes, and write a CSV row for each cycle."""
-    watch, writer = watch_from({**settings, "backend": "compiled"}, robot), csv.writer(table, lineterminator="\n")
-    writer.writerow(["time", *(f"{name}_radius" for name in SET_NAMES), "status", "misses", "format_version"])
-    worst, trace, residual = (
-        {name: dict[int, tuple[float, float, Reading]]() for name in settings["sets"]},
-        _Trace(),
-        _Residual(robot),
+    watch, writer = (
+        watch_from({**settings, "backend": offline_backend(settings["backend"])}, robot),
+        csv.writer(table, lineterminator="\n"),
     )
+    writer.writerow(["time", *(f"{name}_radius" for name in SET_NAMES), "status", "misses", "format_version"])
+    worst, trace = {name: dict[int, tuple[float, float, Reading]]() for name in settings["sets"]}, _Trace()
+    causes, examples = Counter[str](), dict[str, str]()
     statuses, count, time = Counter[str](), 0, 0.0
-    for count, time, outcome in _cycles(watch, samples, 1 / settings["rate"], residual):
+    for count, time, outcome in _cycles(watch, samples, 1 / settings["rate"]):
         if outcome is None:
             continue
         radii = [
@@ -106,6 +112,9 @@ def replay_samples(
             statuses[outcome.reason] += 1
             continue
         statuses.update(status_text(flag) for flag in Status if flag & outcome.status)
+        for doubt in outcome.doubts:
+            causes[kind := re.sub(r" [-+]?[\d.e+]+\b", "", doubt)] += 1
+            examples.setdefault(kind, f"at {time:.2f} s, {doubt}")
         for name, kept in worst.items():
             _keep_worst(kept, radii[SET_NAMES.index(name)], time, outcome)
     if not watch.misses.predictions:
@@ -126,13 +135,16 @@ def replay_samples(
         watch.misses.misses,
         dict(statuses),
         moments,
-        _suggestion(watch, residual),
+        _suggestion(watch),
         trace.rows(),
+        watch.misses.checked,
+        tuple(examples[kind] for kind, _ in causes.most_common(_WORST)),
+        _unchecked(watch),
     )
 
 
 def _cycles(
-    watch: Watch, samples: Iterable[JointSample], period: float, residual: _Residual
+    watch: Watch, samples: Iterable[JointSample], period: float
 ) -> Iterator[tuple[int, float, Reading | Fault | None]]:
     """Yield the number of messages so far, the time, and each cycle's outcome. The last item has no outcome."""
     first, due, count, now, latest, whole = None, -math.inf, 0, _EPOCH, _EPOCH, False
@@ -144,16 +156,14 @@ def _cycles(
             yield count, before - _EPOCH, fault
         watch.intake.add(now, sample.names, sample.position, sample.velocity, sample.effort, now, now)
         is_due = not due - 1.5 * period < now < due - 1e-6
-        if is_due or count % _BATCH == 0:
-            arrived = watch.intake.arrived()
-            watch.misses.observe(*arrived)
-            residual.add(*arrived)
+        if count % _BATCH == 0:
+            watch.observe()
         outcome = watch.step(now, now) if is_due else None
         whole = whole or isinstance(outcome, Reading)
         if outcome and (whole or count > _BATCH):  # joints that come in separate messages take a few to be whole
             due = due + period if 0 <= now + 1e-6 - due < period else now + period
             yield count, now - _EPOCH, outcome
-    watch.misses.observe(*watch.intake.arrived())
+    watch.observe()
     yield count, latest - _EPOCH, None
 
 
@@ -177,18 +187,37 @@ def _limiting_joint(watch: Watch, name: str, reading: Reading) -> str:
     return robot.joint_names[np.argmax(np.abs(weakest @ jacobian) * (limit if np.isfinite(limit).all() else 1.0))]
 
 
-def _suggestion(watch: Watch, residual: _Residual) -> dict[str, list[float]]:
+def _unchecked(watch: Watch) -> tuple[str, ...]:
+    notes = []
+    if not watch.misses.checked:
+        notes.append(
+            f"any prediction, since no sample follows another within the horizon of {watch.monitor.horizon:g} s"
+        )
+    if not watch.effort_check:
+        notes.append(
+            "the torque, since " + ("use_effort is false" if watch.robot.has_inertials else "there are no inertials")
+        )
+    elif watch.effort_check.is_doubtful:
+        notes.append("the torque, since the effort does not look like joint torque")
+    elif not watch.residual.windows:
+        notes.append("the torque, since no 50 ms of the recording have velocities and efforts throughout")
+    return tuple(notes)
+
+
+def _suggestion(watch: Watch) -> dict[str, list[float]]:
     stated, (position, velocity) = watch.monitor.uncertainty, watch.misses.excess
     needed = {
         "position": per_joint("position", stated.position, len(position)) + position,
         "velocity": per_joint("velocity", stated.velocity, len(velocity)) + velocity,
     }
-    if residual.largest.any() and watch.effort_check and not watch.effort_check.is_doubtful:
-        needed["torque"] = residual.largest
-    return {name: [_rounded_up(value) for value in values] for name, values in needed.items()}
+    needed = needed if watch.misses.checked else {}
+    if watch.residual.windows and watch.effort_check and not watch.effort_check.is_doubtful:
+        needed["torque"] = watch.residual.largest
+    return {name: [rounded_up(value) for value in values] for name, values in needed.items()}
 
 
-def _rounded_up(value: float) -> float:
+def rounded_up(value: float) -> float:
+    """Return a value rounded up to two digits."""
     step = 10.0 ** (math.floor(math.log10(value)) - 1) if value > 0 else 1.0
     return float(f"{math.ceil(value / step - 1e-9) * step:.3g}")
 
@@ -214,25 +243,3 @@ class _Trace:
 
 def _merged(first: list[float], second: list[float]) -> list[float]:
     return [*map(min, first[:-1], second[:-1]), second[-1]]
-
-
-class _Residual:
-    """The largest gap between the measured torque and the model's, each averaged over a window."""
-
-    def __init__(self, robot: Robot) -> None:
-        n = len(robot.joint_names)
-        self._dynamics, self.largest = Dynamics(robot) if robot.has_inertials else None, np.zeros(n)
-        self._stamps, self._values = np.zeros(0), np.zeros((0, n, 3))
-
-    def add(self, stamps: Array, values: Array) -> None:
-        self._stamps, self._values = np.r_[self._stamps, stamps.max(1)], np.concatenate([self._values, values])
-        span = self._stamps[-1] - self._stamps[0] if len(self._stamps) else 0.0
-        if not 0 <= span < _WINDOW:
-            if self._dynamics and 0 < span < 4 * _WINDOW and np.isfinite(self._values).all():
-                (position, velocity, _), change = (
-                    self._values[len(self._values) // 2].T,
-                    self._values[-1] - self._values[0],
-                )
-                needed = self._dynamics.torque(position, velocity, change[:, 1] / span)
-                self.largest = np.maximum(self.largest, np.abs(self._values[..., 2].mean(0) - needed))
-            self._stamps, self._values = self._stamps[-1:], self._values[-1:]

@@ -18,6 +18,7 @@ from capability_monitor.capabilities.splitting import refine
 from capability_monitor.enclosure.box import fill_box
 from capability_monitor.enclosure.task import TaskLike, task_axes
 from capability_monitor.errors import InputError, unknown_name
+from capability_monitor.kernels.backends import NO_NUMBA, fastest_backend, has_compiler
 from capability_monitor.model.robot import Robot
 from capability_monitor.model.uncertainty import Uncertainty
 from capability_monitor.sets.arrays import Array, ArrayLike, as_finite, as_floats
@@ -72,10 +73,12 @@ class Monitor:
         self._uncertainty, self._accuracy, self._keeps = uncertainty or Uncertainty(), int(accuracy), bool(keep_limits)
         self._shape, self._lock = (len(robot.joint_names),), threading.Lock()
         self._backend, self._evaluator = backend, self._build("pinocchio")
+        if backend == "compiled" and not has_compiler():
+            raise InputError(f"The compiled back end was asked for, but {NO_NUMBA}")
         if backend == "compiled":
             warmup.load_kernels()
             self._move_to_compiled()
-        elif backend == "auto":
+        elif backend == "auto" and fastest_backend() == "compiled":
             warmup.when_loaded(self._move_to_compiled, _report_failure)
 
     @property

@@ -96,10 +96,8 @@ def when_loaded(then: Callable[[], None], failed: Callable[[Exception], None]) -
 
 
 def _is_cached() -> bool:
-    try:
-        from capability_monitor.kernels.jit import cache_receipt  # noqa: PLC0415
-    except ImportError:  # the thread reports it
-        return False
+    from capability_monitor.kernels.jit import cache_receipt  # noqa: PLC0415
+
     return not _one_builder.locked() and (receipt := cache_receipt()) is not None and receipt.exists()
 
 

@@ -84,6 +84,8 @@ def image_contains(A: Interval | ArrayLike, x: Interval | ArrayLike, point: Arra
             f"The exact test needs 2^{len(uncertain)} programs, and takes up to {MAX_MEMBERSHIP_ROWS} uncertain rows; "
             "use image_set(A, x).contains(point), which errs inward."
         )
+    unit = np.where(box.mag > 0, box.mag, 1.0)  # of each variable, so that their size plays no part
+    matrix, box = unchecked(matrix.lower * unit, matrix.upper * unit), unchecked(box.lower / unit, box.upper / unit)
     size = np.maximum(matrix.mag @ box.mag, np.finfo(float).tiny)[:, None]
     signs = np.zeros((2 ** len(uncertain), len(target), 1))
     signs[:, uncertain, 0] = sign_patterns(len(uncertain))

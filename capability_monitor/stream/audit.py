@@ -22,20 +22,21 @@ class MissCounter:
 
     def __init__(self, turns: Array) -> None:
         self._turns = turns
-        self.predictions = self.misses = 0
+        self.predictions = self.checked = self.misses = 0  # a box is checked once a sample falls in its horizon
         self.excess = np.zeros((2, len(turns)))  # the most by which a position, and a velocity, was outside
-        self.last_joint = -1
+        self.last_joint, self.last_was_jump = -1, False
         self.forget()
 
     @property
     def share(self) -> float:
-        """The share of all boxes that were left."""
-        return self.misses / max(self.predictions, 1)
+        """The share of the checked boxes that were left."""
+        return self.misses / max(self.checked, 1)
 
     def forget(self) -> None:
         """Drop the open boxes, as when the clock has jumped."""
         self._spans, self._was_left = np.zeros((_MAX_OPEN, 2, 1, 1)), np.zeros(_MAX_OPEN, dtype=bool)
         self._ends = np.zeros((_MAX_OPEN, 2, 1, len(self._turns), 2))  # lower and upper, of position and velocity
+        self._was_checked = self._was_left.copy()
         self._first = self._count = 0
         self.last_miss = -math.inf
 
@@ -45,10 +46,11 @@ class MissCounter:
             self._first += 1
         if self._count == _MAX_OPEN:
             kept = min(self._count - self._first, _MAX_OPEN // 2)
-            for column in (self._spans, self._was_left, self._ends):
+            for column in (self._spans, self._was_left, self._was_checked, self._ends):
                 column[:kept] = column[_MAX_OPEN - kept :]
             self._first, self._count = 0, kept
         self._spans[self._count, :, 0, 0], self._was_left[self._count] = (stamp, stamp + horizon), False
+        self._was_checked[self._count] = False
         ends = (box.position.lower, box.velocity.lower), (box.position.upper, box.velocity.upper)
         self._ends[self._count, :, 0] = np.array(ends).swapaxes(1, 2)
         self._count, self.predictions = self._count + 1, self.predictions + 1
@@ -58,6 +60,8 @@ class MissCounter:
         opened, state = slice(self._first, self._count), values[..., :2]
         spans, lower, upper = self._spans[opened], self._ends[opened, 0], self._ends[opened, 1]
         in_time = ((stamps > spans[:, 0]) & (stamps <= spans[:, 1]))[..., None]
+        is_new = in_time.any((1, 2, 3)) > self._was_checked[opened]
+        self.checked, self._was_checked[opened] = self.checked + int(is_new.sum()), self._was_checked[opened] | is_new
         if not (((state < lower) | (state > upper)) & in_time).any():
             return
         offsets = state - (lower + upper) / 2
@@ -68,6 +72,7 @@ class MissCounter:
             worst, left = np.where(outside, excess, 0.0).max((0, 1)).T, outside.any((1, 2, 3))
             self.excess = np.maximum(self.excess, worst)
             self.last_miss, self.last_joint = float(stamps.max()), int(worst.max(0).argmax())
+            self.last_was_jump = not worst[1, self.last_joint]
             self.misses += int((left & ~self._was_left[opened]).sum())
             self._was_left[opened] |= left
 

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -43,15 +44,27 @@ class Fault:
     reason: str
 
 
+class Layout(NamedTuple):
+    """Which joints of the chain a message holds and in which columns, and the same for those off it."""
+
+    joints: list[int]
+    columns: list[int]
+    others: list[tuple[str, int]]
+
+
 class Intake:
     """Keeps the newest state of each joint. Times named `now` are on the ROS clock, and `wall` on a steady one."""
 
-    def __init__(self, robot: Robot, uncertainty: Uncertainty, horizon: float, timeout: float) -> None:
+    def __init__(
+        self, robot: Robot, uncertainty: Uncertainty, horizon: float, timeout: float, others: Collection[str] = ()
+    ) -> None:
+        """`others` names joints off the chain, whose newest position and velocity are kept as `self.others`."""
+        self._wanted, self.others = others, dict[str, tuple[float, float]]()
         self._names, self._limits, self._horizon, self._timeout = robot.joint_names, robot.limits, horizon, timeout
         self._position_error = per_joint("The position uncertainty", uncertainty.position, len(self._names))
         self._time_error = uncertainty.time
         self.turns = mechanism_of(robot).turns
-        self._layouts: dict[tuple[str, ...], tuple[list[int], list[int]] | None] = {}
+        self._layouts: dict[tuple[str, ...], Layout | None] = {}
         self.restarts = self.accepted = 0
         self._forget()
 
@@ -74,12 +87,16 @@ class Intake:
         effort: Sequence[float],
         now: float,
         wall: float,
+        received: float | None = None,
     ) -> None:
-        """Take one message. A stamp of 0 means none."""
+        """Take one message. A stamp of 0 means none, and then the time at which it was received stands in."""
         layout = self._layout(tuple(names))
         if layout is None:
             return self._refuse("a joint is named twice in one message")
-        joints, columns = layout
+        joints, columns, others = layout
+        for name, c in others if len(position) == len(names) else ():
+            if abs(position[c]) < HUGE:
+                self.others[name] = position[c], _usable(velocity[c]) if len(velocity) == len(names) else math.nan
         if not joints:
             return None
         if len(position) != len(names):
@@ -96,9 +113,9 @@ class Intake:
         if max(self._stamps) > now + CLOCK_LEAD:  # the clock went back, as when a bag loops
             self.restarts += 1
             self._forget()
-        self._unstamped, stamp = stamp == 0, stamp or now
-        # A message with no stamp may have waited in the queue ever since that was last read.
-        self._waited = min(wall - self._looked, self._timeout) if self._unstamped else 0.0
+        self._unstamped, stamp = stamp == 0, stamp or received or now
+        # A message that nobody dated may have waited in the queue ever since that was last read.
+        self._waited = min(wall - self._looked, self._timeout) if self._unstamped and not received else 0.0
         repeated = values == [self._values[j] for j in joints]
         if stamp < now - self._timeout:
             self._ignored = "the stamps are behind this node's clock: synchronise the clocks, or check use_sim_time"
@@ -128,14 +145,17 @@ class Intake:
     def _refuse(self, reason: str) -> None:
         self._fault = Fault(Status.BAD_INPUT, reason)
 
-    def _layout(self, names: tuple[str, ...]) -> tuple[list[int], list[int]] | None:
-        """Return which of our joints a message holds, and in which columns; None if one is there twice."""
+    def _layout(self, names: tuple[str, ...]) -> Layout | None:
+        """Return where a message holds what; None if a joint is there twice."""
         if names not in self._layouts:
             if len(self._layouts) >= _MAX_LAYOUTS:
                 self._layouts.clear()
             joints = [j for j, name in enumerate(self._names) if name in names]
             twice = any(names.count(self._names[j]) > 1 for j in joints)
-            self._layouts[names] = None if twice else (joints, [names.index(self._names[j]) for j in joints])
+            others = [(name, c) for c, name in enumerate(names) if name in self._wanted]
+            self._layouts[names] = (
+                None if twice else Layout(joints, [names.index(self._names[j]) for j in joints], others)
+            )
         return self._layouts[names]
 
     def arrived(self) -> tuple[Array, Array]:
@@ -167,6 +187,15 @@ class Intake:
         if np.isnan(velocity).any():
             velocity, status = self._bounded_velocity(position, velocity), status | Status.NO_VELOCITY
         return Sample(min(stamp, now), stamp - min(self._stamps) + self._waited, position, velocity, effort, status)
+
+    def has_rival(self, j: int) -> bool:
+        """Say whether a joint has lately jumped, and then jumped back, several times: two publishers do that."""
+        stamps, positions = np.transpose([(entry[0][j], entry[1][j][0]) for entry in self._history] or [(0, 0)])
+        with np.errstate(invalid="ignore"):
+            moves = nearest_turn(np.diff(positions), self.turns[j])
+            possible = self._limits.velocity.mag[j] * (np.diff(stamps) + self._time_error) + 2 * self._position_error[j]
+            jumps = moves[np.abs(moves) > possible]
+        return len(jumps) >= 4 and bool((np.abs(jumps[1:] + jumps[:-1]) < 0.3 * np.abs(jumps[1:])).mean() > 0.7)
 
     def _why_stale(self, wall: float) -> str:
         silent = [name for name, last in zip(self._names, self._arrivals, strict=True) if wall - last > self._timeout]
