@@ -7,12 +7,14 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from capability_monitor.errors import CapabilityError, InputError, MissingJointsError
-from capability_monitor.formats.tables import Units, read_table
+from capability_monitor.errors import InputError, MissingJointsError
+from capability_monitor.formats.bags import bag_at, opened_bag
+from capability_monitor.formats.columns import Units, Wanted
+from capability_monitor.formats.tables import read_table
 from capability_monitor.model.robot import Robot, mechanism_of
 from capability_monitor.model.text import PathLike
+from capability_monitor.stream.bystanders import bystanders_of
 
-_BAG_SUFFIXES = (".bag", ".mcap", ".db3")
 _JOINT_STATE = "sensor_msgs/msg/JointState"
 _LONGEST_STEP = 0.25  # of a recording that a monitor could use (s)
 _PROBES = 50  # messages of a topic that are read to learn which joints it has
@@ -31,13 +33,15 @@ class JointSample(NamedTuple):
 
 def read_recording(path: PathLike, robot: Robot, units: Units = _UNSTATED) -> Iterator[JointSample]:
     """Yield a recording's messages, one at a time."""
-    path = Path(path).expanduser()
-    path = path.parent if path.name == "metadata.yaml" else path
-    if path.is_dir() or path.suffix.lower() in _BAG_SUFFIXES:
-        yield from _bag(path, robot.joint_names, units.topic)
+    if bag := bag_at(path):
+        yield from _bag(bag, robot.joint_names, units.topic)
         return
-    names, reach = robot.joint_names, robot.limits.position.mag.tolist()
-    for row in read_table(path, names, mechanism_of(robot).turns, units, _LONGEST_STEP):
+    others, reach = bystanders_of(robot), robot.limits.position.mag.tolist()
+    names, turns = (
+        [*robot.joint_names, *others],
+        [*mechanism_of(robot).turns, *(each.turns for each in others.values())],
+    )
+    for row in read_table(path, Wanted(names, turns, len(reach)), units, _LONGEST_STEP):
         position = row.values["position"]
         check_radians(position, reach, names, units)
         present = [j for j, value in enumerate(position) if not math.isnan(value)]
@@ -50,28 +54,18 @@ def read_recording(path: PathLike, robot: Robot, units: Units = _UNSTATED) -> It
 
 def check_radians(position: Sequence[float], reach: Sequence[float], names: Sequence[str], units: Units) -> None:
     """Raise if a position is a whole turn beyond its limit, and nobody said that it is in radians."""
-    for value, limit, name in zip(position, reach, names, strict=True):
+    for value, limit, name in zip(position, reach, names, strict=False):
         if limit + 2 * math.pi < abs(value) < math.inf and not units.angle:
             raise InputError(f"{name} is at {value:g}, far past its limit: in degrees? Give --angle-unit deg, or rad.")
 
 
 def _bag(path: Path, joints: Sequence[str], topic: str | None) -> Iterator[JointSample]:
-    try:
-        from rosbags.highlevel import AnyReader  # noqa: PLC0415
-        from rosbags.typesys import Stores, get_typestore  # noqa: PLC0415
-    except ImportError:
-        raise CapabilityError("Reading a bag needs rosbags: run `pip install rosbags`.") from None
-    try:
-        with AnyReader([path], default_typestore=get_typestore(Stores.LATEST)) as reader:
-            for connection, received, data in reader.messages(_connections(reader, joints, topic)):
-                message = reader.deserialize(data, connection.msgtype)
-                stamp = message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec or 1e-9 * received
-                values = (each.tolist() for each in (message.position, message.velocity, message.effort))
-                yield JointSample(stamp, message.name, *values)
-    except CapabilityError:
-        raise
-    except Exception as error:  # noqa: BLE001 - each storage format raises errors of its own on a damaged file
-        raise InputError(f"Cannot read the bag {str(path)!r}: {error}. Check the path, or reindex the bag.") from None
+    with opened_bag(path) as reader:
+        for connection, received, data in reader.messages(_connections(reader, joints, topic)):
+            message = reader.deserialize(data, connection.msgtype)
+            stamp = message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec or 1e-9 * received
+            values = (each.tolist() for each in (message.position, message.velocity, message.effort))
+            yield JointSample(stamp, message.name, *values)
 
 
 def _connections(reader: Any, joints: Sequence[str], topic: str | None) -> list[Any]:

@@ -8,8 +8,8 @@ from oracle import START
 
 import capability_monitor as cm
 from capability_monitor.analysis import replay
+from capability_monitor.formats.columns import Units
 from capability_monitor.formats.recordings import read_recording
-from capability_monitor.formats.tables import Units
 
 NAMES = [f"panda_joint{k}" for k in range(1, 8)]
 HEADER = ["time", *(f"{name}/{quantity}" for quantity in ("position", "velocity", "effort") for name in NAMES)]
@@ -197,6 +197,8 @@ def test_the_command(command, tmp_path):
     (tmp_path / "log.csv").write_text(text(rows=rows[(rows[:, 0] < 0.5) | (rows[:, 0] > 1)]).replace("panda", "fr3"))
     code, facts, _ = command("replay", "log.csv", "--json", "--max-missed", 0)
     table = np.genfromtxt(facts["csv"], delimiter=",", names=True)
+    assert facts["statuses"].pop("prediction missed") > 50  # the effort is constant, though the arm moves
+    assert "the torque of fr3_joint" in facts["doubts"][0]
     assert (code, facts["statuses"], len(table)) == (0, {"the joint states have stopped": 1}, facts["predictions"] + 1)
     assert {key: facts["worst"]["force"][0][key] for key in ("radius", "joint")} == {
         "radius": np.sort(table["force_radius"])[1],
