@@ -1,4 +1,4 @@
-"""Proves, by halving time, that a continuous motion keeps its limits; or finds an instant at which it does not."""
+"""Proves that a continuous motion keeps its limits; or finds an instant at which it does not."""
 
 from __future__ import annotations
 
@@ -8,44 +8,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from capability_monitor.analysis.bisection import RATES, Prover, Undecided, Violation
 from capability_monitor.analysis.workers import Progress
-from capability_monitor.capabilities.evaluator import Evaluator
-from capability_monitor.capabilities.motion import HUGE
-from capability_monitor.capabilities.result import SET_NAMES, Status
-from capability_monitor.control.trajectory import Trajectory, control_points
-from capability_monitor.enclosure.corners import by_corner
-from capability_monitor.enclosure.task import TaskLike, task_axes
-from capability_monitor.errors import InputError, unknown_name
-from capability_monitor.model.dynamics import Dynamics
-from capability_monitor.model.limits import velocity_limits_at
-from capability_monitor.model.robot import Robot, missing_for_dynamics, unlimited
+from capability_monitor.control.trajectory import Trajectory, control_points, unwrapped
+from capability_monitor.enclosure.task import TaskLike
+from capability_monitor.errors import InputError
+from capability_monitor.model.robot import Robot, mechanism_of, missing_for_dynamics, unlimited
 from capability_monitor.model.uncertainty import Uncertainty
 from capability_monitor.sets.arrays import Array
 
 MAX_SLOW_DOWN = 1024.0
-_SHORTEST = 1e-5  # a stretch is halved down to this length (s)
-_SHORTEST_HOPELESS = 2e-3  # or to this one, if not even its middle instant can be proved
-_MAX_HALVINGS = 200_000
 _SLOW_DOWN_STEP = 1.005  # the least slow-down is found to within this factor
-_ROUNDING = 1e-11  # of control points, relative to the largest of their segment
 _JUMP = 1e-9  # a smaller step in velocity is rounding
-
-# De Casteljau's scheme at the middle: the control points of the left half, and of the right.
-_LEFT = np.array([[math.comb(i, k) / 2**i for k in range(6)] for i in range(6)])
-_RIGHT = _LEFT[::-1, ::-1]
-
-
-@dataclass(frozen=True)
-class Violation:
-    """An instant at which the nominal model breaks a limit, or surely lacks a required radius."""
-
-    time: float
-    quantity: str
-    """position, velocity, acceleration, torque, "velocity jump", or such as "force radius"."""
-    joint: str
-    """Empty where no one joint is to blame."""
-    value: float
-    limit: float
+_CONTROL_PERIOD = 1e-3  # a step in acceleration counts as a jerk over this time
+_AT_REST = 1.2e-7  # the trajectory controller's own bound on the last velocity
 
 
 @dataclass(frozen=True)
@@ -59,6 +35,8 @@ class Certificate:
     """The least factor on all times that was certified: 1 for a certified motion, and None if none up to 1024 was."""
     unchecked: tuple[str, ...]
     """What the verdict leaves out, and why."""
+    warnings: tuple[str, ...] = ()
+    """What else is wrong with the waypoints, such as why the trajectory controller would reject them."""
 
     @property
     def is_certified(self) -> bool:
@@ -76,33 +54,111 @@ def certify(
     allow_jumps: bool = False,
     progress: Progress = lambda _: None,
 ) -> Certificate:
-    """Check the position, velocity, acceleration and torque limits, and required ball radii such as {"force": 40}.
+    """Check every limit that the robot has, and required ball radii such as {"force": 40}. One waypoint is a pose.
 
     Waypoints without velocities make the velocity jump, which no finite torque can do. `allow_jumps` lets that pass.
     """
-    if trajectory.position.shape[1] != len(robot.joint_names):
-        raise InputError(f"The trajectory has {trajectory.position.shape[1]} joints; give it {robot.joint_names}.")
-    prover = _Prover(robot, dict(radii or {}), task_axes(task), uncertainty or Uncertainty(), allow_jumps)
-    violation, undecided = None, list[tuple[float, float, str]]()
-    for finding in prover.findings(trajectory, progress):
+    motion = motion_of(robot, trajectory)
+    prover = Prover(robot, uncertainty or Uncertainty(), farthest_of(motion), dict(radii or {}), task)
+    violations, undecided = [], list[Undecided]()
+    for finding in findings_of(robot, prover, motion, allow_jumps, progress):
         if isinstance(finding, Violation):
-            violation = finding
-        elif undecided and undecided[-1][1:] == finding[::2]:
-            undecided[-1] = undecided[-1][0], *finding[1:]
+            violations.append(finding)
         else:
             undecided.append(finding)
-    certificate = Certificate(violation, tuple(undecided), 1.0, _unchecked(robot, trajectory, allow_jumps))
-    return (
-        certificate
-        if certificate.is_certified
-        else replace(certificate, slow_down=_slow_down(prover, trajectory, progress))
+    violation = min(violations, key=lambda each: (each.quantity in RATES, each.time), default=None)
+    wrapped = _wrapped_joints(robot, trajectory) if violation else []
+    warnings = [f"{name} jumps by about a whole turn, which the controller would follow: unwrap it" for name in wrapped]
+    if np.abs(np.nan_to_num(trajectory.velocity[-1])).max() > _AT_REST:
+        warnings.append("the last velocity is not 0, so the trajectory controller rejects it, except on Humble")
+    unchecked = _unchecked(robot, trajectory, motion, allow_jumps)
+    certificate = Certificate(
+        violation and _of_follower(robot, violation), _joined(undecided), 1.0, unchecked, tuple(warnings)
+    )
+    if motion is not trajectory:
+        time = float(trajectory.time[0])
+        stretches = tuple((time, time, what) for _, _, what in certificate.undecided[:1])
+        certificate = replace(
+            certificate,
+            undecided=stretches,
+            violation=certificate.violation and replace(certificate.violation, time=time),
+        )
+    if certificate.is_certified:
+        return certificate
+    is_hopeless = (
+        wrapped or motion is not trajectory or (violation and violation.quantity in ("position", "velocity jump"))
+    )
+    return replace(
+        certificate, slow_down=None if is_hopeless else _slow_down(robot, prover, motion, allow_jumps, progress)
     )
 
 
-def _slow_down(prover: _Prover, trajectory: Trajectory, progress: Progress) -> float | None:
+def motion_of(robot: Robot, trajectory: Trajectory) -> Trajectory:
+    """Return the trajectory, if the controller can make a motion of it. One waypoint becomes a moment of that state."""
+    if trajectory.position.shape[1] != len(robot.joint_names):
+        raise InputError(f"The trajectory has {trajectory.position.shape[1]} joints; give it {robot.joint_names}.")
+    if not trajectory.is_timed:
+        raise InputError("All times are 0, so the trajectory controller would reject it; time it with `retime`.")
+    if (np.isnan(trajectory.velocity) > np.isnan(trajectory.acceleration)).any():
+        raise InputError(
+            "A waypoint has accelerations and no velocities, which the trajectory controller does not follow; "
+            "add the velocities, or remove the accelerations."
+        )
+    if len(trajectory.time) > 1:
+        return trajectory
+    velocity, acceleration = np.nan_to_num([trajectory.velocity, trajectory.acceleration])
+    time = np.array([[0.0], [1e-4 if velocity.any() or acceleration.any() else 1e-3]])
+    position = trajectory.position + time * (velocity + time * acceleration / 2)
+    return Trajectory(time[:, 0], position, velocity + time * acceleration, acceleration + 0 * time)
+
+
+def farthest_of(motion: Trajectory) -> Array:
+    """Return a bound on each joint's distance from 0, which no slow-down changes."""
+    velocity, acceleration = (np.abs(np.nan_to_num(each)) for each in (motion.velocity, motion.acceleration))
+    span = np.diff(motion.time, prepend=motion.time[0], append=motion.time[-1])
+    span = np.maximum(span[1:], span[:-1])[:, None]
+    return (np.abs(motion.position) + span * (velocity + span * acceleration / 10) / 2).max(0) + 1e-9
+
+
+def findings_of(
+    robot: Robot, prover: Prover, motion: Trajectory, allow_jumps: bool, progress: Progress = lambda _: None
+) -> Iterator[Violation | Undecided]:
+    """Yield what is found at the waypoints, and then between them. A motion with no finding is certified."""
+    prover.with_rates, jerk = True, robot.limits.jerk
+    velocity, acceleration = np.zeros((2, 0, 1)) if allow_jumps else _steps(motion)
+    for k, j in np.argwhere(np.abs(velocity) > _JUMP)[:1]:
+        yield Violation(float(motion.time[k + 1]), "velocity jump", robot.joint_names[j], float(velocity[k, j]), 0.0)
+    for k, j in np.argwhere(
+        (acceleration > _CONTROL_PERIOD * jerk.upper) | (acceleration < _CONTROL_PERIOD * jerk.lower)
+    )[:1]:
+        value, limit = acceleration[k, j] / _CONTROL_PERIOD, (jerk.upper if acceleration[k, j] > 0 else jerk.lower)[j]
+        yield Violation(float(motion.time[k + 1]), "jerk", robot.joint_names[j], float(value), float(limit))
+    yield from prover.findings(motion, progress)
+
+
+def _steps(motion: Trajectory) -> Array:
+    """Return (2, inner waypoints, n): the steps in velocity and acceleration. A given value makes none."""
+    if not np.isnan(motion.acceleration).any():
+        return np.zeros((2, 0, motion.position.shape[1]))
+    points = control_points(motion)
+    steps = (points[1:, 1:3, 0] - points[:-1, 1:3, -1]).swapaxes(0, 1)
+    is_bare = np.isnan(motion.velocity)
+    steps[0] *= is_bare[:-2] | is_bare[1:-1] | is_bare[2:]
+    return steps
+
+
+def _joined(stretches: list[Undecided]) -> tuple[Undecided, ...]:
+    joined: list[Undecided] = []
+    for start, end, what in sorted(stretches):
+        is_next = joined and joined[-1][2] == what and math.isclose(joined[-1][1], start, rel_tol=1e-14, abs_tol=1e-12)
+        joined.append((joined.pop()[0] if is_next else start, round(end, 12), what))
+    return tuple(joined)
+
+
+def _slow_down(robot: Robot, prover: Prover, motion: Trajectory, allow_jumps: bool, progress: Progress) -> float | None:
     def holds(factor: float) -> bool:
         progress(f"trying a slow-down of {factor:.3f}")
-        return next(prover.findings(trajectory.slowed(factor), lambda _: None), None) is None
+        return next(findings_of(robot, prover, motion.slowed(factor), allow_jumps), None) is None
 
     failed, held = 1.0, 2.0
     while not holds(held):
@@ -115,119 +171,50 @@ def _slow_down(prover: _Prover, trajectory: Trajectory, progress: Progress) -> f
     return held
 
 
-def _unchecked(robot: Robot, trajectory: Trajectory, allow_jumps: bool) -> tuple[str, ...]:
+def may_wrap(robot: Robot) -> Array:
+    """Say of each joint whether it turns without end."""
+    return mechanism_of(robot).turns & np.isinf(robot.limits.position.mag)
+
+
+def _wrapped_joints(robot: Robot, trajectory: Trajectory) -> list[str]:
+    is_wrapped = (unwrapped(trajectory, may_wrap(robot)).position != trajectory.position).any(0)
+    return np.compress(is_wrapped, robot.joint_names).tolist()
+
+
+def _of_follower(robot: Robot, found: Violation) -> Violation:
+    """A mimic joint's limits bound its leader. Name that joint, if the limit is its own."""
+    mechanism = mechanism_of(robot)
+    for joint, row, offset in zip(mechanism.joints, mechanism.coupling, mechanism.offset, strict=True):
+        if joint not in mechanism.variables and found.quantity in ("position", "velocity"):
+            factor, is_position = row[robot.joint_names.index(found.joint)], found.quantity == "position"
+            value, limit = (float(factor * each + offset * is_position) for each in (found.value, found.limit))
+            if (
+                factor
+                and np.isclose(
+                    limit, (joint.lower, joint.upper) if is_position else (-joint.velocity, joint.velocity)
+                ).any()
+            ):
+                return replace(found, joint=joint.name, value=value, limit=limit)
+    return found
+
+
+def _unchecked(robot: Robot, trajectory: Trajectory, motion: Trajectory, allow_jumps: bool) -> tuple[str, ...]:
     notes = [f"torque, since {missing}"] if (missing := missing_for_dynamics(robot)) else []
-    if joints := unlimited(robot, "acceleration"):
-        notes.append(f"the acceleration of {', '.join(joints)}, which has no limit")
-    if control_points(trajectory)[[0, -1], 1, [0, -1]].round(9).any():
-        notes.append("the start and the stop, since the motion is not at rest at its ends")
-    return (*notes, "jumps in velocity at the waypoints") if allow_jumps else tuple(notes)
-
-
-class _Prover:
-    """A stretch is its control points, of shape (3, 6, n)."""
-
-    def __init__(
-        self, robot: Robot, radii: dict[str, float], axes: tuple[str, ...], uncertainty: Uncertainty, allow_jumps: bool
-    ) -> None:
-        for name, radius in radii.items():
-            if name not in SET_NAMES:
-                raise unknown_name("set", name, SET_NAMES)
-            if not 0 < radius < math.inf:
-                raise InputError(f"The required {name} radius is {radius}; give a positive number.")
-        self._evaluator = Evaluator(robot, uncertainty, axes, list(radii), "compiled")
-        for name in set(radii) & set(self._evaluator.absent):
-            raise InputError(f"This robot has no {name} set: {self._evaluator.absent[name]}.")
-        self._names, self._limits, self._radii, self._allow_jumps = robot.joint_names, robot.limits, radii, allow_jumps
-        self._dynamics = None if missing_for_dynamics(robot) else Dynamics(robot)
-
-    def findings(self, trajectory: Trajectory, progress: Progress) -> Iterator[Violation | tuple[float, float, str]]:
-        """Yield the undecided stretches in order of time, and stop after the first violation."""
-        segments, times, halvings = control_points(trajectory), (trajectory.time - trajectory.time[0]).tolist(), 0
-        origin = float(trajectory.time[0])
-        for k, segment in enumerate(segments):
-            progress(f"segment {k + 1} of {len(segments)}")
-            jump = segment[1, 0] - segments[k - 1, 1, -1] if k and not self._allow_jumps else np.zeros(1)
-            if np.abs(jump).max() > _JUMP:
-                j = int(np.abs(jump).argmax())
-                yield Violation(origin + times[k], "velocity jump", self._names[j], float(jump[j]), 0.0)
-                return
-            rounding, waiting = _ROUNDING * np.abs(segment).max(1), [(times[k], times[k + 1], segment)]
-            while waiting:
-                start, end, points = waiting.pop()
-                if not (doubt := self._doubt(points.min(1) - rounding, points.max(1) + rounding)):
-                    continue
-                left, middle, halvings = _LEFT @ points, (start + end) / 2, halvings + 1
-                if violation := self._violation(origin + middle, left[:, -1], rounding):
-                    yield violation
-                    return
-                is_short = end - start < _SHORTEST_HOPELESS and (
-                    end - start < _SHORTEST or self._doubt(left[:, -1] - rounding, left[:, -1] + rounding)
-                )
-                if is_short or halvings > _MAX_HALVINGS:
-                    yield origin + start, origin + end, doubt
-                else:
-                    waiting += [(middle, end, _RIGHT @ points), (start, middle, left)]
-
-    def _ranges(self, lower: Array, upper: Array) -> dict[str, Array]:
-        """Return the limits that hold at all these positions."""
-        position, acceleration = self._limits.position, self._limits.acceleration
-        return {
-            "position": np.array([position.lower, position.upper]),
-            "velocity": np.array(velocity_limits_at(self._limits, lower, upper)),
-            "acceleration": np.array([acceleration.lower, acceleration.upper]),
-        }
-
-    def _doubt(self, lower: Array, upper: Array) -> str:
-        """Return the first thing that cannot be proved over a box of positions, velocities and accelerations."""
-        for low, high, (quantity, limit) in zip(lower, upper, self._ranges(lower[0], upper[0]).items(), strict=True):
-            if not (within := (low >= np.maximum(limit[0], -HUGE)) & (high <= np.minimum(limit[1], HUGE))).all():
-                return f"{quantity} of {self._names[within.argmin()]}"
-        evaluator = self._evaluator
-        evaluator.box.ends[:] = (lower[0], upper[0]), (lower[1], upper[1])
-        if self._dynamics or self._radii:
-            evaluator.encloser.enclose(with_dynamics=bool(self._dynamics))
-        if self._dynamics and not (within := self._torque_is_within(lower[2], upper[2])).all():
-            return f"torque of {self._names[within.argmin()]}"
-        if self._radii:
-            result = evaluator.result(Status.OK)
-            return next(
-                (
-                    f"{name} radius"
-                    for name, radius in self._radii.items()
-                    if getattr(result, name).ball_radius < radius
-                ),
-                "",
+    for kind in ("velocity", "acceleration", "jerk", "torque_rate"):
+        if joints := unlimited(robot, kind):
+            which = (
+                "any joint, since none has a limit"
+                if joints == robot.joint_names
+                else f"{', '.join(joints)}, with no limit"
             )
-        return ""
-
-    def _torque_is_within(self, lower: Array, upper: Array) -> Array:
-        """M q̈ + c + g is linear in M, c and g, so it is extreme at a corner, give or take the margins."""
-        enclosure, limit = self._evaluator.enclosure, self._evaluator.torque
-        least, most = by_corner(enclosure.bias.lower), by_corner(enclosure.bias.upper)
-        mass, center, radius = by_corner(enclosure.corners.mass, len(least)), (lower + upper) / 2, (upper - lower) / 2
-        doubt = np.abs(mass) @ radius + (enclosure.margins.mass + enclosure.doubts.whole_mass) @ (
-            np.abs(center) + radius
-        )
-        inertial = mass @ center
-        return ((inertial - doubt + least >= limit.lower) & (inertial + doubt + most <= limit.upper)).all(0)
-
-    def _violation(self, time: float, state: Array, rounding: Array) -> Violation | None:
-        checks = list(zip(self._ranges(state[0], state[0]).items(), state, rounding, strict=True))
-        if self._dynamics:
-            torque = self._limits.torque
-            checks.append((("torque", np.array([torque.lower, torque.upper])), self._dynamics.torque(*state), _JUMP))
-        for (quantity, limit), value, error in checks:
-            excess = np.array([limit[0] - value, value - limit[1]]) - error
-            if excess.max() > 0:
-                side, j = np.unravel_index(excess.argmax(), excess.shape)
-                return Violation(time, quantity, self._names[j], float(value[j]), float(limit[side, j]))
-        if self._radii:
-            self._evaluator.box.ends[:] = state[:2, None]
-            result = self._evaluator.over_box()
-            for name, radius in self._radii.items():
-                if result.radius_ceiling[name] < radius:
-                    return Violation(
-                        time, f"{name} radius", result.limiting_joint.get(name, ""), result.radius_ceiling[name], radius
-                    )
-        return None
+            notes.append(f"the {kind.replace('_', ' ')} of {which}")
+    has_rates = np.isfinite([robot.limits.jerk.mag, robot.limits.torque_rate.mag]).any()
+    ends = np.array([control_points(motion, slice(2))[0, :, 0], control_points(motion, slice(-2, None))[0, :, -1]])
+    if ends[:, 1].round(9).any():
+        notes.append("the start and the stop, since the motion is not at rest at its ends")
+    elif has_rates and ends[:, 2].round(6).any():
+        notes.append("the jerk and the torque rate at the ends, where the acceleration steps from and to 0")
+    if has_rates and (step := np.abs(_steps(motion)[1]).max(initial=0.0)) > 1e-6:
+        notes.append(f"the torque rate at waypoints where the acceleration steps, by up to {step:.3g}")
+    notes += ["the way to the first waypoint"] * bool(trajectory.time[0] > 0 or motion is not trajectory)
+    return (*notes, *["jumps in velocity and acceleration at the waypoints"] * allow_jumps, *robot.left_out)

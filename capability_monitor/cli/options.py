@@ -12,10 +12,10 @@ from capability_monitor.capabilities.result import ANGULAR_UNITS, SET_NAMES, UNI
 from capability_monitor.enclosure.task import AXES, task_axes
 from capability_monitor.errors import InputError, MissingJointsError, unknown_name
 from capability_monitor.formats.assembly import robot_from
-from capability_monitor.formats.columns import TIME_UNITS
+from capability_monitor.formats.columns import TIME_UNITS, Units
+from capability_monitor.formats.headerless import GROUPS
 from capability_monitor.formats.parameter_files import over_preset, read_config, read_parameters
 from capability_monitor.formats.settings import ROS_OWN, Settings, checked_settings
-from capability_monitor.formats.tables import Units
 from capability_monitor.model.bundled import MODELS, preset_path
 from capability_monitor.model.robot import Robot
 from capability_monitor.model.text import parse_yaml_value
@@ -47,14 +47,18 @@ def add_model_options(parser: argparse.ArgumentParser, robot_default: str | None
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
 
 
-def add_file_options(parser: argparse.ArgumentParser) -> None:
+def add_file_options(parser: argparse.ArgumentParser, with_radii: bool = True) -> None:
     """Add the options that `units_of` and `required_radii` read."""
-    parser.add_argument(
-        "--require", action="append", default=[], metavar="SET=RADIUS", help="a ball radius that must hold"
-    )
+    if with_radii:
+        parser.add_argument(
+            "--require", action="append", default=[], metavar="SET=RADIUS", help="a ball radius that must hold"
+        )
     parser.add_argument("--time-unit", choices=list(TIME_UNITS), help="of a CSV that does not say")
     parser.add_argument("--angle-unit", choices=["rad", "deg"], help="of a CSV that does not say")
-    parser.add_argument("--topic", help="which joint states to read, where the file has several")
+    parser.add_argument("--topic", help="which one to read, where the file has several")
+    parser.add_argument("--joint-order", nargs="+", metavar="JOINT", help="the joints of numbered columns, or chain")
+    parser.add_argument("--columns", nargs="+", metavar="GROUP", help=f"of a CSV with no header: {', '.join(GROUPS)}")
+    parser.add_argument("--sample-rate", type=positive, metavar="HZ", help="of a CSV with no time column")
 
 
 def positive(text: str) -> float:
@@ -66,7 +70,10 @@ def positive(text: str) -> float:
 
 def units_of(options: argparse.Namespace) -> Units:
     """Return what the user said of the file."""
-    return Units(options.time_unit, options.angle_unit, options.topic)
+    order, columns = (
+        " ".join(each or []).replace(",", " ").split() or None for each in (options.joint_order, options.columns)
+    )
+    return Units(options.time_unit, options.angle_unit, options.topic, order, columns, options.sample_rate)
 
 
 def required_radii(options: argparse.Namespace) -> dict[str, float]:
@@ -94,6 +101,8 @@ def load_robot(options: argparse.Namespace, default: str = "panda") -> tuple[Rob
     source = str(options.robot or given.get("urdf") or preset.get("urdf") or default)
     if source in PRESETS:
         preset = {**read_parameters(preset_path(source)), **preset}
+        if str(preset.get("tip")).endswith("_link8"):  # the bundled models have a hand, and these presets have none
+            preset["absent_links"] = [f"{PRESETS[source]}_hand"]
     elif not Path(source).suffix and not Path(source).expanduser().exists():
         raise InputError(f"{unknown_name('robot', source, PRESETS)} For any other, give its URDF, and --config.")
     settings = checked_settings({**over_preset(preset, given), "urdf": PRESETS.get(source, source)})
@@ -106,13 +115,17 @@ def load_robot_of(options: argparse.Namespace, read: Callable[[Robot], Found]) -
     What was read comes back too.
     """
     errors = []
-    for model in MODELS[:1] if options.robot or options.config or options.tip else MODELS:
-        robot, settings = load_robot(options, model)
+    for model in MODELS[:1] if options.robot else MODELS:
+        try:
+            robot, settings = load_robot(options, model)
+        except InputError as error:  # such as for a tip of another model's
+            errors.append(error)
+            continue
         try:
             return robot, settings, read(robot)
         except MissingJointsError as error:
             errors.append(error)
-    raise errors[0]
+    raise next((error for error in errors if isinstance(error, MissingJointsError)), errors[0])
 
 
 def unit_of(name: str, settings: Settings) -> str:

@@ -7,8 +7,11 @@ import math
 import sys
 import time
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
+from capability_monitor.errors import InputError
+from capability_monitor.kernels.backends import BUILD_LISTENERS
 from capability_monitor.model.text import printable
 
 
@@ -17,17 +20,21 @@ class ProgressLine:
 
     def __init__(self) -> None:
         self._is_live, self._next, self._is_shown = sys.stderr.isatty(), time.monotonic() + 1.0, False
+        self._has_announced = False
 
     def __enter__(self) -> ProgressLine:
-        from capability_monitor.kernels.jit import cache_receipt  # noqa: PLC0415 - importing numba takes a moment
-
-        if not (receipt := cache_receipt()) or not receipt.exists():
-            print("Compiling the fast back end. This happens once, and takes about a minute.", file=sys.stderr)
+        BUILD_LISTENERS.append(self._announce)
         return self
 
     def __exit__(self, *_: object) -> None:
+        BUILD_LISTENERS.remove(self._announce)
         if self._is_shown and self._is_live:
             print("\r\033[K", end="", file=sys.stderr, flush=True)
+
+    def _announce(self) -> None:
+        if not self._has_announced:
+            print("Compiling the fast back end. This happens once.", file=sys.stderr)
+        self._has_announced = True
 
     def __call__(self, text: str) -> None:
         """Show how far the work is."""
@@ -41,6 +48,17 @@ def table(rows: Iterable[Sequence[object]]) -> list[str]:
     cells = [[printable(cell).replace("\n", r"\n") for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+
+
+def check_picture(option: str, path: Path | None) -> None:
+    """Raise before any long work, unless a picture can be written with this suffix."""
+    if path and path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"{option} is {path}; give a .png, .svg or .pdf file.")
+
+
+def numbered(path: Path, index: int, count: int) -> Path:
+    """Return the file for one of several results."""
+    return path if count == 1 else path.with_name(f"{path.stem}_{index + 1}{path.suffix}")
 
 
 def report(as_json: bool, facts: Mapping[str, Any], lines: Iterable[str]) -> None:

@@ -35,7 +35,7 @@ def register(commands: Any) -> None:
         metavar="FILE.csv",
         help="for the radii; the plot goes beside it (default: <name>_radii.csv)",
     )
-    parser.add_argument("--max-missed", type=float, default=100.0, metavar="PERCENT", help="of the predictions")
+    parser.add_argument("--max-missed", type=float, metavar="PERCENT", help="of the predictions")
     add_file_options(parser)
     add_model_options(parser, "the bundled one whose joints are in the file")
 
@@ -51,18 +51,17 @@ def run(options: argparse.Namespace) -> int:
     with ProgressLine() as progress, replacing(output) as draft, draft.open("w", newline="") as rows:
         result = replay_samples(robot, settings, read_recording(options.file, robot, units), rows, progress)
     draw_replay(result, plot)
-    missed, least = (
-        100 * result.misses / result.predictions,
-        dict(zip(SET_NAMES, result.trace[:, 1:-1].min(0), strict=True)),
-    )
+    missed = 100 * result.misses / max(result.checked, 1)
+    least = dict(zip(SET_NAMES, result.trace[:, 1:-1].min(0), strict=True))
     failures = [
         f"the {name} radius falls to {least[name]:.4g}, below {radius:g}"
         for name, radius in required.items()
         if least[name] < radius
     ]
-    failures += [f"{missed:.3f}% of the predictions missed, above {options.max_missed:g}%"] * (
-        not missed <= options.max_missed
-    )
+    if options.max_missed is not None and not result.checked:
+        failures.append("no prediction could be checked, so --max-missed cannot be met")
+    elif options.max_missed is not None and not missed <= options.max_missed:
+        failures.append(f"{missed:.3f}% of the predictions missed, above {options.max_missed:g}%")
     moments = [
         (name, f"{each.radius:.4g} {unit_of(name, settings)}", f"{each.time:.3f} s", each.joint)
         for name, worst in result.worst.items()
@@ -71,12 +70,16 @@ def run(options: argparse.Namespace) -> int:
     lines = [
         f"{result.messages} messages over {result.duration:.2f} s, for the chain to {robot.tip}.",
         *[f"{result.ignored} of them were repeated, out of order, unusable or of other joints."] * bool(result.ignored),
-        f"{result.misses} of {result.predictions} predictions missed ({missed:.3f}%).",
+        f"{result.misses} of {result.checked} checked predictions missed ({missed:.3f}%)."
+        if result.checked
+        else f"None of the {result.predictions} predictions could be checked.",
         *(f"In {count} cycles: {status}." for status, count in result.statuses.items()),
+        *(f"{doubt.capitalize()[0]}{doubt[1:]}." for doubt in result.doubts),
+        *(f"Not checked: {note}." for note in (*result.unchecked, *robot.left_out)),
         "",
         *table([("worst moments", "ball radius", "time", "limited by"), *moments]),
         "",
-        "Uncertainties that would have covered this recording:",
+        *["Uncertainties that would have covered this recording:"] * bool(result.suggestion),
         *(f"  uncertainty.{name}: {values}" for name, values in result.suggestion.items()),
         "",
         f"Wrote {output} and {plot}.",

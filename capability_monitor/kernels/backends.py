@@ -9,6 +9,7 @@ from typing import Any
 
 from capability_monitor.kernels.lanes import WIDTH, Function
 
+BUILD_LISTENERS: list[Callable[[], None]] = []  # each is called when a kernel is not in the cache, and is being built
 NO_NUMBA = (
     "numba is not installed, so the slow back end is in use. For the fast one, run: "
     "pip install --user --break-system-packages numba \"numpy==$(python3 -c 'import numpy; print(numpy.__version__)')\""

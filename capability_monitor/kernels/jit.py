@@ -18,12 +18,13 @@ from typing import Any
 
 import numba
 from llvmlite import binding
-from numba.core import codegen, compiler, cpu, types
+from numba.core import codegen, compiler, cpu, event, types
 from numba.core.registry import cpu_target
 from numba.core.typing import templates
 from numba.extending import lower_builtin
 
 from capability_monitor.kernels import lanes, llvm_lanes, llvm_records  # noqa: F401 - importing it registers records
+from capability_monitor.kernels.backends import BUILD_LISTENERS
 
 _FAST_MATH = {"contract"}
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": _FAST_MATH, "no_cfunc_wrapper": True}
@@ -104,7 +105,18 @@ def _is_own_folder(folder: Path) -> bool:
 
 def machine_code(function: Any, arguments: tuple[Any, ...]) -> Any:
     """Return a kernel for arguments of these types, which it does not check. It is built, or read from the cache."""
-    return _dispatcher(function).compile(tuple(map(numba.typeof, arguments)))
+    dispatcher = _dispatcher(function)
+    with event.install_listener("numba:compile", _Announcer()):
+        return dispatcher.compile(tuple(map(numba.typeof, arguments)))
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    def on_start(self, _: Any) -> None:
+        for listener in BUILD_LISTENERS:
+            listener()
+
+    def on_end(self, _: Any) -> None:
+        pass
 
 
 @cache
