@@ -70,8 +70,12 @@ class Stretches(NamedTuple):
         return first, Stretches(self.start + first.span, first.span, _RIGHT @ self.points, self.noise)
 
 
-def stretches_of(trajectory: Trajectory, first: int) -> Stretches:
-    """Return a batch of segments."""
+def _batches(trajectory: Trajectory) -> Iterator[Stretches]:
+    """Yield the segments, in batches."""
+    return (_batch(trajectory, first) for first in range(0, len(trajectory.time) - 1, _BATCH))
+
+
+def _batch(trajectory: Trajectory, first: int) -> Stretches:
     chosen = slice(first, first + _BATCH + 1)
     time, points = trajectory.time[chosen], control_points(trajectory, chosen)
     size = np.abs(points[:, 0]).max(1) + np.abs(time[1:, None]) * np.abs(points[:, 1]).max(1)
@@ -96,9 +100,11 @@ class Prover:
     def findings(self, trajectory: Trajectory, progress: Progress) -> Iterator[Violation | Undecided]:
         """Yield undecided stretches, and ever earlier violations. One of `RATES` gives way to any other."""
         halvings, until = 0, math.inf
-        for first in range(0, len(trajectory.time) - 1, _BATCH):
-            progress(f"segment {first + 1} of {len(trajectory.time) - 1}")
-            waiting = [stretches_of(trajectory, first)] if trajectory.time[first] < until else []
+        for batch in _batches(trajectory):
+            if batch.start[0] >= until:
+                return
+            progress(f"{batch.start[0]:.1f} of {trajectory.time[-1]:.1f} s")
+            waiting = [batch]
             while waiting:
                 some = waiting.pop()
                 some = some if until == math.inf else some.chosen(some.start + some.span < until)
@@ -126,7 +132,7 @@ class Prover:
                     halves.chosen(part) for part in (slice(_BATCH, None), slice(_BATCH)) if len(halves.span[part])
                 ]
 
-    def ranges(self, some: Stretches, passage: Passage | None, at_start: bool = False) -> tuple[Array, Array]:
+    def _ranges(self, some: Stretches, passage: Passage | None, at_start: bool = False) -> tuple[Array, Array]:
         """Return bounds on `QUANTITIES`, and their limits: each of shape (2, stretches, 6, n)."""
         points = some.points[:, :, :1] if at_start else some.points
         values = np.zeros((2, len(points), len(QUANTITIES), points.shape[-1]))
@@ -149,7 +155,7 @@ class Prover:
 
     def _doubts(self, some: Stretches, at_start: bool = False) -> Array:
         """Return, for each stretch or for its first instant, the first thing that cannot be proved, or ""."""
-        values, limits = self.ranges(some, self.passage, at_start)
+        values, limits = self._ranges(some, self.passage, at_start)
         slack, names = self._slack(some, is_capped=True), self._robot.joint_names
         is_open = ~((values[0] >= limits[0] - slack) & (values[1] <= limits[1] + slack))
         texts = np.array([f"{quantity} of {name}" for quantity in QUANTITIES for name in names], dtype=object)
@@ -163,7 +169,7 @@ class Prover:
         """Return the first violation at the starts of these stretches."""
         if self.passage and not self._exact:
             self._exact = Passage(mechanism_of(self._robot), Uncertainty(), self._farthest)
-        values, limits = self.ranges(some, self._exact, at_start=True)
+        values, limits = self._ranges(some, self._exact, at_start=True)
         slack = self._slack(some, is_capped=False)
         slack[:, 4:] += 1e3 * some.noise[:, 2:].max(
             2, keepdims=True

@@ -78,8 +78,7 @@ def control_points(trajectory: Trajectory, chosen: slice = slice(None)) -> Array
 
 def weights_at(shares: Array) -> Array:
     """Return (shares, 6): the weights of the control points, at these shares of a segment."""
-    k = np.arange(6)
-    return [1, 5, 10, 10, 5, 1] * shares[:, None] ** k * (1 - shares[:, None]) ** (5 - k)
+    return [1, 5, 10, 10, 5, 1] * np.vander(shares, 6, increasing=True) * np.vander(1 - shares, 6)
 
 
 def states_at(trajectory: Trajectory, times: Array) -> Array:

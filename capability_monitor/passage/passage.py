@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cache
 
 import numpy as np
 
@@ -23,6 +24,12 @@ from capability_monitor.passage.ranges import Allowances, Loads, Ranges, RangeWo
 from capability_monitor.sets.arrays import Array
 
 
+@cache
+def runner_of(backend: str) -> Runner:
+    """Return one runner for all passages, whose kernels always get the same kinds of record."""
+    return Runner(backend)
+
+
 class Passage:
     """Fill `panels` and call `fill`; or give any number of panels, as plain arrays, to `torque_ranges`."""
 
@@ -32,12 +39,15 @@ class Passage:
         uncertainty: Uncertainty,
         farthest: Array,
         points: Sequence[tuple[int, Array]] = (),
-        capacity: int = 256,
+        capacity: int = 1024,
         backend: str | None = None,
     ) -> None:
         """No prismatic joint may go farther from 0 than `farthest`. The tip comes before the other `points`."""
         (moving, n), model = mechanism.coupling.shape, UncertainModel(mechanism, uncertainty)
-        points, self.run = [(mechanism.tip_joint, mechanism.tip[:3, 3]), *points], Runner(backend or fastest_backend())
+        points, self.run = (
+            [(mechanism.tip_joint, mechanism.tip[:3, 3]), *points],
+            runner_of(backend or fastest_backend()),
+        )
         slid = np.abs(mechanism.coupling) @ np.where(mechanism.turns, 0.0, farthest) + np.abs(mechanism.offset)
         self.panels, self.linkage = allocate_panels(capacity, n, self.run.width), linkage_of(mechanism, model, points)
         self.allowances = _allowances(mechanism, uncertainty, model, points, slid * mechanism.prismatic)

@@ -1,9 +1,12 @@
 """Holding a result against the oracle, and URDFs to do it on."""
 
+from pathlib import Path
+
 import numpy as np
 import pinocchio as pin
 from oracle import SETS, Oracle, corner_state, extreme_points, inner_state
 
+CASES = Path(__file__).parents[1] / "cases"
 TOLERANCE = 1e-6  # of the oracle's LP solver
 
 
