@@ -1,6 +1,8 @@
 """Guaranteed inner approximations of a robot's velocity, force and acceleration capabilities. Needs no ROS."""
 
+from capability_monitor.capabilities.frames import shared_forces, shared_velocities
 from capability_monitor.capabilities.monitor import Monitor
+from capability_monitor.capabilities.reach import reachable_positions
 from capability_monitor.capabilities.result import Capabilities, Constraints, StateBox, Status
 from capability_monitor.capabilities.use_cases import ModelBounds, predict_from_torque
 from capability_monitor.control.controller import Command, Controller
@@ -43,4 +45,7 @@ __all__ = [
     "bundled_urdf",
     "decode_constraints",
     "predict_from_torque",
+    "reachable_positions",
+    "shared_forces",
+    "shared_velocities",
 ]

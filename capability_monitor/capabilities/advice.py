@@ -1,6 +1,8 @@
-"""What a user would gain by stating a limit that the robot's description lacks."""
+"""What a user would gain by stating a limit that the description lacks, or by measuring an error better."""
 
 from __future__ import annotations
+
+from dataclasses import fields, replace
 
 import numpy as np
 
@@ -37,3 +39,21 @@ class AccelerationAdvice:
             f"speed in {RUN_UP} s would take the ball radius of {', '.join(changes) or 'no set any further'}. "
             "State the one that your controller keeps, or set acceleration_limit to auto."
         )
+
+
+def costliest_errors(
+    monitor: Monitor, position: Array, velocity: Array, effort: Array | None
+) -> dict[str, tuple[str, float]]:
+    """Return, for each set that one helps, the uncertainty whose removal gives the greatest radius, and that radius."""
+    stated, now, costliest = (
+        monitor.uncertainty,
+        monitor.evaluate(position, velocity, effort),
+        dict[str, tuple[str, float]](),
+    )
+    for error in (field.name for field in fields(stated) if np.any(getattr(stated, field.name))):
+        then = like(monitor, monitor.robot, replace(stated, **{error: 0.0})).evaluate(position, velocity, effort)
+        for name in SET_NAMES:
+            best = costliest.get(name, ("", 1.001 * getattr(now, name).ball_radius))[1]
+            if getattr(then, name).ball_radius > best:
+                costliest[name] = error, getattr(then, name).ball_radius
+    return {name: costliest[name] for name in SET_NAMES if name in costliest}

@@ -12,6 +12,7 @@ import numpy as np
 
 from capability_monitor.capabilities import warmup
 from capability_monitor.capabilities.evaluator import Evaluator
+from capability_monitor.capabilities.frames import in_link_axes
 from capability_monitor.capabilities.motion import HUGE
 from capability_monitor.capabilities.result import SET_NAMES, Capabilities, StateBox
 from capability_monitor.capabilities.splitting import refine
@@ -23,6 +24,7 @@ from capability_monitor.model.robot import Robot
 from capability_monitor.model.uncertainty import Uncertainty
 from capability_monitor.sets.arrays import Array, ArrayLike, as_finite, as_floats
 from capability_monitor.sets.interval import Interval
+from capability_monitor.sets.polytope import Polytope
 
 BACKEND_NAMES = ("auto", "pinocchio", "compiled")
 MAX_HORIZON = 10.0
@@ -134,6 +136,10 @@ class Monitor:
             evaluator = self._evaluator
             fill_box(box.position, box.velocity, evaluator.box)
             return refine(evaluator, evaluator.over_box(self._horizon), self._accuracy)
+
+    def in_frame(self, result: Capabilities, name: str, link: str | None = None) -> Polytope:
+        """Return a Cartesian set of a result in a link's axes, by default the tip's, however it turns in the box."""
+        return in_link_axes(self._robot, result, name, self._axes, link or self._robot.tip)
 
     def _vector(self, name: str, value: ArrayLike | None) -> Array:
         if value is None:

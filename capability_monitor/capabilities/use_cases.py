@@ -32,7 +32,7 @@ from capability_monitor.sets import (
     solve,
     tolerance_set,
 )
-from capability_monitor.sets.arrays import Array, ArrayLike
+from capability_monitor.sets.arrays import Array, ArrayLike, sign_patterns
 from capability_monitor.sets.interval import as_interval
 
 
@@ -122,6 +122,21 @@ class ModelBounds:
         """Return the kinetostatic set Σ(Jᵀ, [τ]), by default of the limits. `with_bias` first takes h from [τ]."""
         bias = self._bias() if with_bias else Interval(-self._lacking, self._lacking)
         return _tolerated(self._matrix(self.J).T, self._given(torque, "torque"), bias)
+
+    def tendon_forces(
+        self, moment_arms: Interval | ArrayLike, tensions: Interval, *, with_bias: bool = True
+    ) -> Polytope:
+        """Return the forces f for which some tensions t in [t] give N t = Jᵀ f + h, for every N in [N].
+
+        N has a row for each joint, and a column for each tendon, cable or muscle. The torque limits play no part.
+        """
+        if (shape := as_interval(moment_arms).shape)[:1] != self.g.shape:
+            raise InputError(f"moment_arms has shape {shape}; give a row for each of {self._robot.joint_names}.")
+        torques = image_set(moment_arms, tensions)
+        bias = self._bias() if with_bias else Interval(-self._lacking, self._lacking)
+        slopes, room = as_interval(torques.H @ self._matrix(self.J).T), (torques.d - torques.H @ bias).lower
+        signs = sign_patterns(self.J.shape[0])[: None if slopes.rad.any() else 1, None]
+        return Polytope((slopes.mid + signs * slopes.rad).reshape(-1, self.J.shape[0]), np.tile(room, len(signs)))
 
     def joint_accelerations(self, torque: Interval | None = None) -> Polytope:
         """Return Σ(M, [τ] less every h). The acceleration limits do not enter."""

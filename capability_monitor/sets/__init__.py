@@ -3,6 +3,7 @@
 Theorems are numbered as in Pickard, Padois, Hladík and Daney, arXiv 2104.00279.
 """
 
+from capability_monitor.sets.ellipsoids import Ellipsoid
 from capability_monitor.sets.image import image_contains, image_scale, image_set
 from capability_monitor.sets.interval import Interval
 from capability_monitor.sets.linear import SingularError, inverse, solve
@@ -13,6 +14,7 @@ from capability_monitor.sets.zonotopes import minkowski_sum, zonotope
 __all__ = [
     "Ball",
     "Cube",
+    "Ellipsoid",
     "Interval",
     "Polytope",
     "SingularError",

@@ -11,6 +11,7 @@ import numpy as np
 from capability_monitor.errors import InputError
 from capability_monitor.sets import geometry
 from capability_monitor.sets.arrays import EPSILON, Array, ArrayLike, as_finite, read_only
+from capability_monitor.sets.ellipsoids import Ellipsoid, best_shape, fitted_inside
 from capability_monitor.sets.programs import deepest_point
 
 
@@ -120,6 +121,38 @@ class Polytope:
     def largest_cube(self, center: ArrayLike | None = None) -> Cube:
         """Return the largest axis-aligned cube inside, about a given centre or a free one (the paper's Theorem 1)."""
         return Cube(*self._largest(center, dual_order=1))
+
+    def largest_ellipsoid(self, center: ArrayLike | None = None) -> Ellipsoid:
+        """Return the ellipsoid of greatest volume inside, about a given centre or a free one.
+
+        Its radii are 0 if the set is flat or empty, or does not hold that centre. An unbounded set has none.
+        """
+        ball, is_row = self.largest_ball(center), self._norms[2] > 0
+        if not ball.radius > 0:
+            return Ellipsoid(ball.center, read_only(np.eye(self.dimension)), read_only(np.zeros(self.dimension)))
+        if not self.is_bounded:
+            raise InputError("The set is unbounded, so no ellipsoid in it is the largest; take clipped(radius) first.")
+        H, d = self.H[is_row], self.d[is_row]
+        shape, shift = best_shape(H, d - H @ ball.center, is_free=center is None)
+        return fitted_inside(H, d, ball.center + shift, shape)
+
+    def extent(self, direction: ArrayLike) -> float:
+        """Return the length of the longest point along a direction from the origin: 0 if none, and perhaps infinite."""
+        way = as_finite("The direction", direction, (self.dimension,))
+        if not way.any():
+            raise InputError("The direction is 0; give one that is not.")
+        slopes = self.H @ (way / np.linalg.norm(way))
+        slopes[np.abs(slopes) <= 4 * EPSILON * self._norms[2]] = 0.0  # so that a flat set has an extent in its plane
+        ends = self.d / np.where(slopes == 0, 1.0, slopes)
+        nearest, farthest = ends[slopes < 0].max(initial=0.0), ends[slopes > 0].min(initial=np.inf)
+        return float(farthest * (1 - 1e-14)) if nearest <= farthest and (self.d[slopes == 0] >= 0).all() else 0.0
+
+    def transformed(self, matrix: ArrayLike) -> Polytope:
+        """Return {matrix·y}, for a matrix that has an inverse, such as the rotation into another frame."""
+        square = as_finite("The matrix", matrix, (self.dimension, self.dimension))
+        if not np.linalg.cond(square) < 1e9:
+            raise InputError("The matrix is singular, or nearly; give one that has an inverse.")
+        return Polytope(np.linalg.solve(square.T, self.H.T).T, self.d)
 
     def intersection(self, other: Polytope) -> Polytope:
         """Return the common part."""
