@@ -7,16 +7,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import yaml
 
-from capability_monitor.capabilities.advice import AccelerationAdvice
+from capability_monitor.capabilities.advice import AccelerationAdvice, costliest_errors
+from capability_monitor.capabilities.reasons import outside_limits
 from capability_monitor.capabilities.result import SET_NAMES
 from capability_monitor.cli.options import ROBOT_HELP, add_command, add_model_options, load_robot, unit_of
 from capability_monitor.cli.output import report, table
 from capability_monitor.control.simulation import start_pose
-from capability_monitor.errors import InputError
 from capability_monitor.formats.assembly import monitor_from
-from capability_monitor.formats.files import replacing
+from capability_monitor.formats.parameter_files import check_is_new, write_parameters
 from capability_monitor.formats.settings import SETTINGS, Settings
 from capability_monitor.model.dynamics import Dynamics
 from capability_monitor.model.limits import KINDS
@@ -49,6 +48,7 @@ def register(commands: Any) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Print the report. It fails if the monitor could not run on this robot."""
+    check_is_new(options.write_config)
     robot, settings = load_robot(options)
     pose = start_pose(robot) if options.pose is None else as_finite("--pose", options.pose, (len(robot.joint_names),))
     limits = {
@@ -66,7 +66,10 @@ def run(options: argparse.Namespace) -> int:
         "limits": limits,
         "missing": missing,
         "warnings": robot.warnings,
+        "notes": robot.notes,
+        "left_out": robot.left_out,
         "pose": pose,
+        "outside_limits": outside_limits(robot, pose, 0 * pose),
     }
     lines = [f"Chain: {len(pose)} joints, from {robot.base} to {robot.tip}", ""]
     lines += table(
@@ -77,12 +80,13 @@ def run(options: argparse.Namespace) -> int:
         ]
     )
     lines += ["", *missing, *robot.warnings] if missing or robot.warnings else ["", "Nothing is missing."]
+    lines += [*robot.notes, *(f"Left out: {each}." for each in robot.left_out)]
+    lines += [f"At this pose {each}." for each in facts["outside_limits"]]
     can_run = not unlimited(robot, "velocity")
     if can_run:
         lines += _radii(robot, {**settings, "backend": "pinocchio"}, pose, facts)
     if options.write_config:
-        _write_config(options.write_config, robot, settings)
-        lines += ["", f"Wrote {options.write_config}."]
+        lines += ["", *_write_config(options.write_config, robot, settings)]
     report(options.json, facts, lines)
     return 0 if can_run else 1
 
@@ -105,27 +109,23 @@ def _radii(robot: Robot, settings: Settings, pose: Any, facts: dict[str, Any]) -
         for name, radius in facts["radii"].items()
     ]
     heading = f"Guaranteed ball radii for {1e3 * monitor.horizon:g} ms, from rest at {np.round(pose, 3).tolist()}:"
-    return ["", heading, *table(rows), *(["", facts["advice"]] if facts["advice"] else [])]
-
-
-def _write_config(path: Path, robot: Robot, settings: Settings) -> None:
-    """State what differs from the defaults, and leave what is missing as comments to fill in."""
-    if path.exists():
-        raise InputError(f"{str(path)!r} exists, and is left as it is; choose another name, or delete it.")
-    stated = {
-        name: value
-        for name, value in {**settings, "tip": robot.tip, "urdf": ""}.items()
-        if value != SETTINGS[name].default
-    }
-    open_ended = {f"{kind}_limit": [1.0] * len(robot.joint_names) for kind in _WITHOUT if unlimited(robot, kind)}
-    open_ended |= {name: SETTINGS[name].default for name in _WORTH_STATING}
-    lines = [
-        "# Parameters of capability_monitor. Fill in the commented lines with your robot's own figures.",
-        "/**:",
-        "  ros__parameters:",
+    facts["costliest_errors"] = costliest_errors(monitor, pose, rest, effort)
+    costs = [
+        f"Without uncertainty.{error}, the {name} radius would be {radius:.4g}."
+        for name, (error, radius) in facts["costliest_errors"].items()
     ]
-    for name, value in {**stated, **{name: value for name, value in open_ended.items() if name not in stated}}.items():
-        entry = yaml.safe_dump([value], default_flow_style=True, width=10**6).strip()[1:-1]
-        lines += [f"    # {SETTINGS[name].description}", f"    {'' if name in stated else '# '}{name}: {entry}"]
-    with replacing(path) as draft:
-        draft.write_text("\n".join(lines) + "\n", encoding="utf-8")
+    costs = ["", "The stated errors that cost most:", *costs] if costs else []
+    return ["", heading, *table(rows), *costs, *(["", facts["advice"]] if facts["advice"] else [])]
+
+
+def _write_config(path: Path, robot: Robot, settings: Settings) -> list[str]:
+    """State what differs from the defaults, and leave what is missing as comments to fill in."""
+    stated, remarks = {**settings, "tip": robot.tip}, [f"Wrote {path}."]
+    if unlimited(robot, "acceleration") and settings["acceleration_limit"] is None:
+        stated["acceleration_limit"] = "auto"
+        remarks.append("It sets acceleration_limit to auto: the sets then hold while your controller keeps to them.")
+    lacking = [kind for kind in _WITHOUT if unlimited(robot, kind)]
+    examples: dict[str, Any] = {f"{kind}_limit": [1.0] * len(robot.joint_names) for kind in lacking}
+    examples |= {name: SETTINGS[name].default for name in _WORTH_STATING}
+    write_parameters(path, stated, "Fill in the commented lines with your robot's own figures.", examples)
+    return remarks

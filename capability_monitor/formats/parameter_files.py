@@ -1,4 +1,4 @@
-"""Reads ROS parameter files and presets, and lays what a user gave over a preset."""
+"""Reads and writes ROS parameter files and presets, and lays what a user gave over a preset."""
 
 from __future__ import annotations
 
@@ -7,7 +7,10 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import yaml
+
 from capability_monitor.errors import InputError
+from capability_monitor.formats.files import replacing
 from capability_monitor.formats.settings import SETTINGS
 from capability_monitor.model.bundled import config_folder, preset_path
 from capability_monitor.model.text import PathLike, read_yaml
@@ -63,3 +66,20 @@ def over_preset(preset: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str
     if given.get("franka.hand", "auto") != "auto" and "franka.arm" in preset:
         merged.pop("tip", None)
     return merged | dict(given)
+
+
+def check_is_new(path: Path | None) -> None:
+    """Raise if a parameter file that is to be written would replace one."""
+    if path and path.exists():
+        raise InputError(f"{str(path)!r} exists, and is left as it is; choose another name, or delete it.")
+
+
+def write_parameters(path: Path, settings: Mapping[str, Any], remark: str, examples: Mapping[str, Any]) -> None:
+    """Write the settings that differ from the defaults, and the examples as comments. The URDF's path stays out."""
+    stated = {name: value for name, value in settings.items() if value != SETTINGS[name].default and name != "urdf"}
+    lines = [f"# Parameters of capability_monitor. {remark}", "/**:", "  ros__parameters:"]
+    for name, value in {**stated, **{name: value for name, value in examples.items() if name not in stated}}.items():
+        entry = yaml.safe_dump([value], default_flow_style=True, width=10**6).strip()[1:-1]
+        lines += [f"    # {SETTINGS[name].description}", f"    {'' if name in stated else '# '}{name}: {entry}"]
+    with replacing(path) as draft:
+        draft.write_text("\n".join(lines) + "\n", encoding="utf-8")

@@ -1,4 +1,4 @@
-"""Pictures of the analyses. They need no screen."""
+"""Pictures of regions of joint space, and what all pictures share. They need no screen."""
 
 from __future__ import annotations
 
@@ -9,19 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from capability_monitor.analysis.certification import Certificate
 from capability_monitor.analysis.maps import RadiusMap
 from capability_monitor.analysis.paving import VERDICTS, Paving
-from capability_monitor.analysis.replays import Replay
-from capability_monitor.capabilities.result import SET_NAMES, UNITS
-from capability_monitor.control.trajectory import Trajectory, states_at
+from capability_monitor.analysis.radius_bounds import PAYLOAD
+from capability_monitor.capabilities.result import UNITS
 from capability_monitor.formats.files import replacing
-from capability_monitor.model.dynamics import Dynamics
-from capability_monitor.model.robot import Robot, missing_for_dynamics
 from capability_monitor.sets.arrays import Array
 from capability_monitor.sets.interval import Interval
 
-_COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")  # Okabe and Ito's
+LINE_COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")  # Okabe and Ito's
 _FILLS = ("#56b4e9", "#eeeeee", "#e69f00")  # of the three verdicts
 _MAX_DRAWN = 200_000
 
@@ -37,7 +33,7 @@ def picture(path: Path, width: float, height: float) -> Iterator[Any]:
         figure.savefig(draft, dpi=100, bbox_inches="tight")
 
 
-def _literal(text: str) -> str:
+def literal(text: str) -> str:
     """Keep matplotlib from reading a user's name as mathematics, or as a legend entry to hide."""
     return text.replace("$", r"\$").replace("_", "\u200b_", text.startswith("_"))
 
@@ -69,18 +65,23 @@ def add_map(axes: Any, result: RadiusMap, unit: str = "", top: float | None = No
     shown, region, names = _two_widest(result.radius.shape), result.region, result.joint_names
     values = result.radius.min(tuple(j for j in range(len(names)) if j not in shown))
     values = np.where(np.isfinite(values), values, np.nan)
-    label = f"guaranteed {result.capability} radius ({unit or UNITS[result.capability]})"
+    is_load = result.capability == PAYLOAD
+    label = (
+        "largest safe load (kg)"
+        if is_load
+        else f"guaranteed {result.capability} radius ({unit or UNITS[result.capability]})"
+    )
     if sum(size > 1 for size in values.shape) < 2:
         joint = int(np.argmax(result.radius.shape))
         axes.stairs(values.ravel(), np.linspace(region.lower[joint], region.upper[joint], values.size + 1))
-        axes.set(xlabel=_literal(names[joint]), ylabel=label)
+        axes.set(xlabel=literal(names[joint]), ylabel=label)
     else:
         extent = [end[j] for j in shown for end in (region.lower, region.upper)]
         image = axes.imshow(
             values.T, vmin=0, vmax=top, origin="lower", extent=extent, aspect="auto", interpolation="nearest"
         )
         axes.figure.colorbar(image, ax=axes, label=label)
-        axes.set(xlabel=_literal(names[shown[0]]), ylabel=_literal(names[shown[1]]))
+        axes.set(xlabel=literal(names[shown[0]]), ylabel=literal(names[shown[1]]))
 
 
 def draw_paving(paving: Paving, path: Path) -> None:
@@ -103,7 +104,7 @@ def draw_paving(paving: Paving, path: Path) -> None:
         title = f"{paving.capability} radius of {paving.radius:g} or more" + ", at the other joints' centre" * bool(
             others
         )
-        axes.set(title=title, xlabel=_literal(names[shown[0]]), ylabel=_literal(names[shown[1]]))
+        axes.set(title=title, xlabel=literal(names[shown[0]]), ylabel=literal(names[shown[1]]))
         axes.margins(0)
         axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.12), ncol=3, frameon=False)
 
@@ -116,62 +117,8 @@ def draw_reach(reach: Mapping[str, Interval], path: Path) -> None:
         axes = figure.subplots()
         moving = {name: boxes for name, boxes in reach.items() if np.ptp(boxes.mid, axis=0).max() > 1e-9}
         for k, (name, boxes) in enumerate(moving.items()):
-            _rectangles(axes, boxes.lower[:, shown], boxes.upper[:, shown], _COLORS[k % 4], _literal(name))
+            _rectangles(axes, boxes.lower[:, shown], boxes.upper[:, shown], LINE_COLORS[k % 4], literal(name))
         axes.plot(*np.vstack([np.zeros(3), centers])[:, shown].T, "o-", color="0.2", markersize=3, label="the arm")
         axes.set(xlabel=f"{'xyz'[shown[0]]} (m)", ylabel=f"{'xyz'[shown[1]]} (m)", title="Where each link's end can be")
         axes.set_aspect("equal", adjustable="datalim")
         axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
-
-
-def draw_replay(result: Replay, path: Path) -> None:
-    """Draw the radii over time, with the worst moments and the missed predictions."""
-    with picture(path, 8, 7) as figure:
-        *panels, last = figure.subplots(5, 1, sharex=True, gridspec_kw={"height_ratios": [2, 2, 2, 2, 1]})
-        for k, (axes, name) in enumerate(zip(panels, SET_NAMES, strict=True)):
-            axes.plot(result.trace[:, 0], result.trace[:, k + 1], color=_COLORS[k], linewidth=1)
-            for moment in result.worst.get(name, [])[:1]:
-                axes.plot(
-                    moment.time,
-                    moment.radius,
-                    "ko",
-                    markersize=4,
-                    clip_on=False,
-                    label=_literal(f"least: {moment.radius:.3g}, {moment.joint}"),
-                )
-                axes.legend(loc="best", fontsize=8)
-            axes.set(
-                ylabel=f"{name.replace('_', chr(10))}\n({UNITS[name]})",
-                ylim=(0, 1.1 * np.nan_to_num(result.trace[:, k + 1], posinf=0).max() or 1),
-            )
-        last.plot(result.trace[:, 0], result.trace[:, -1], color="0.2", drawstyle="steps-post")
-        last.set(xlabel="time (s)", ylabel="misses", ylim=(-0.1, 1.1 * max(result.misses, 1)))
-        panels[0].set_title("Guaranteed ball radii")
-
-
-def draw_certificate(robot: Robot, trajectory: Trajectory, certificate: Certificate, path: Path) -> None:
-    """Draw samples of each joint's share of its limits, with the verdict. The samples prove nothing."""
-    marks = [certificate.violation.time] if certificate.violation else []
-    times = np.sort(np.r_[np.linspace(trajectory.time[0], trajectory.time[-1], 2000), marks])
-    states = states_at(trajectory, times)
-    curves = {"velocity": states[:, 1], "acceleration": states[:, 2]}
-    if not missing_for_dynamics(robot):
-        dynamics = Dynamics(robot)
-        curves["torque"] = np.array([dynamics.torque(*state) for state in states])
-    with picture(path, 8, 6) as figure:
-        panels = figure.subplots(len(curves), 1, sharex=True)
-        for axes, (quantity, values) in zip(panels, curves.items(), strict=True):
-            axes.set_prop_cycle(color=_COLORS)
-            lines = axes.plot(times, values / getattr(robot.limits, quantity).mag, linewidth=1)
-            axes.hlines([-1, 1], times[0], times[-1], color="0.5", linestyle="--", linewidth=1)
-            axes.set_ylabel(f"{quantity} / limit")
-            for start, end, _ in certificate.undecided:
-                axes.axvspan(start, end, color="#e69f0050")
-            for time in marks:
-                axes.axvline(time, color="red", linewidth=0.8)
-        found = certificate.violation
-        verdict = f"{found.quantity} {found.joint} at {found.time:.4f} s" if found else "undecided where shaded"
-        panels[0].set_title("Certified" if certificate.is_certified else _literal(f"Not certified: {verdict}"))
-        panels[-1].set_xlabel("time (s)")
-        panels[1].legend(
-            lines, map(_literal, robot.joint_names), fontsize=8, loc="center left", bbox_to_anchor=(1, 0.5)
-        )
