@@ -23,6 +23,7 @@ from capability_monitor.sets.arrays import Array
 from capability_monitor.sets.interval import Interval, as_bounded
 
 CAPABILITIES = ("velocity", "force")
+PAYLOAD = "payload"  # in place of a radius, the largest load at the tip (kg)
 _OUTWARD = 1 + 1e-9  # outweighs the rounding of an upper bound
 
 _local = threading.local()  # a worker's evaluators, which hold scratch
@@ -75,13 +76,15 @@ def survey_of(
     robot: Robot, capability: str, region: Interval, task: TaskLike, uncertainty: Uncertainty | None
 ) -> Survey:
     """Check a user's arguments, and make sure that the machine code is here before any worker starts."""
-    if capability not in CAPABILITIES:
-        raise unknown_name("capability", capability, CAPABILITIES)
+    if capability not in (*CAPABILITIES, PAYLOAD):
+        raise unknown_name("capability", capability, (*CAPABILITIES, PAYLOAD))
+    if capability == PAYLOAD:
+        task, uncertainty = "linear", replace(uncertainty or Uncertainty(), payload=0.0)
     region = as_bounded("region", region, 1)
     if len(region) != len(robot.joint_names) or region.mag.max() >= HUGE:
         raise InputError(f"The region has {len(region)} ranges; give a finite one for each of {robot.joint_names}.")
     survey = Survey(robot, capability, region, task_axes(task), uncertainty or Uncertainty())
-    if reason := _evaluators(survey)[0].absent.get(capability):
+    if reason := _evaluators(survey)[0].absent.get(_set_of(survey)):
         raise InputError(f"This robot has no {capability} set: {reason}.")
     return survey
 
@@ -94,6 +97,10 @@ def radius_bounds(survey: Survey, lower: Array, upper: Array) -> Array:
     (robust, nominal), bounds = _evaluators(survey), np.zeros((len(lower), 2))
     for k, ends in enumerate(zip(lower, upper, strict=True)):
         robust.box.position.ends[:] = nominal.box.position.ends[:] = ends
+        if survey.capability == PAYLOAD:
+            robust.enclose()
+            bounds[k] = _load_bounds(robust, mechanism_of(survey.robot).gravity)
+            continue
         polytope = getattr(robust.over_box(), survey.capability)
         if nominal is not robust:
             nominal.encloser.enclose(with_drift=False, with_dynamics=survey.capability == "force")
@@ -104,13 +111,17 @@ def radius_bounds(survey: Survey, lower: Array, upper: Array) -> Array:
     return bounds
 
 
+def _set_of(survey: Survey) -> str:
+    return "force" if survey.capability == PAYLOAD else survey.capability
+
+
 def _evaluators(survey: Survey) -> tuple[Evaluator, Evaluator]:
     """Return one for every model, and one for the nominal model; the same one, if there is only that."""
     if getattr(_local, "fingerprint", None) != survey.fingerprint:
         region, built = survey.region, {}
         for errors in (survey.uncertainty, replace(survey.uncertainty, mass=0, length=0, payload=0)):
             built[errors] = Evaluator(
-                survey.robot, errors, survey.axes, [survey.capability], fastest_backend(), region.upper > region.lower
+                survey.robot, errors, survey.axes, [_set_of(survey)], fastest_backend(), region.upper > region.lower
             )
             built[errors].box.position.ends[:] = region.lower, region.upper
             built[errors].over_box()  # so that the machine code is here before any worker starts
@@ -130,6 +141,19 @@ def _velocity_ceiling(evaluator: Evaluator, robot: Robot, rows: Array) -> float:
     slopes = np.vstack([rows[lengths > 0] / lengths[lengths > 0, None], weakest, -weakest]) @ jacobians
     support = np.maximum(slopes * reach[0], slopes * reach[1]).sum(2).max(0).min()
     return float(_OUTWARD * (support + enclosure.margins.jacobian @ np.abs(reach).max(0)))
+
+
+def _load_bounds(evaluator: Evaluator, gravity: Array) -> tuple[float, float]:
+    """A load m adds m·lever to a torque, so each bound is a ratio of affine terms, and is extreme at a corner."""
+    enclosure, torque, margins = evaluator.enclosure, evaluator.torque, evaluator.enclosure.margins
+    levers = np.multiply.outer([1, -1], gravity @ by_corner(enclosure.corners.twist)[:, :3])
+    doubt = np.linalg.norm(gravity) * margins.jacobian
+    room = np.array([by_corner(enclosure.bias.lower) - torque.lower, torque.upper - by_corner(enclosure.bias.upper)])
+    held = by_corner(enclosure.corners.gravity) + enclosure.friction.offset
+    most = np.array([held - torque.lower, torque.upper - held]) + margins.gravity
+    lower = (room / np.maximum(levers + doubt, 1e-100)).min()
+    upper = np.where(levers.min(1) > doubt, (most / np.maximum(levers - doubt, 1e-100)).max(1), np.inf).min()
+    return max(float(lower) / _OUTWARD, 0.0) if lower < HUGE else np.inf, max(float(upper) * _OUTWARD, 0.0)
 
 
 def _force_ceiling(evaluator: Evaluator) -> float:

@@ -20,7 +20,7 @@ from capability_monitor.cli.output import ProgressLine, check_picture, numbered,
 from capability_monitor.errors import InputError
 from capability_monitor.formats.settings import uncertainty_from
 from capability_monitor.formats.trajectories import read_plans, usable
-from capability_monitor.view.plots import draw_certificate
+from capability_monitor.view.charts import draw_certificate
 
 _LISTED = 5
 

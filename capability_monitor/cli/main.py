@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Sequence
 
 from capability_monitor import __version__
-from capability_monitor.cli import certify, check, demo, paper, replay, view, workspace
+from capability_monitor.cli import certify, check, compile, demo, fit, paper, payload, replay, retime, view, workspace
 from capability_monitor.errors import CapabilityError
 from capability_monitor.model.text import printable
 
@@ -23,7 +23,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (demo, view, check, replay, workspace, certify, paper):
+    for module in (compile, demo, view, check, replay, fit, workspace, certify, retime, payload, paper):
         module.register(commands)
     options = parser.parse_args(arguments)
     if hasattr(sys.stdout, "reconfigure"):

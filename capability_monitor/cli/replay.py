@@ -22,7 +22,7 @@ from capability_monitor.cli.output import ProgressLine, report, table
 from capability_monitor.errors import InputError
 from capability_monitor.formats.files import replacing
 from capability_monitor.formats.recordings import read_recording
-from capability_monitor.view.plots import draw_replay
+from capability_monitor.view.charts import draw_replay
 
 
 def register(commands: Any) -> None:

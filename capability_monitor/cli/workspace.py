@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from capability_monitor.analysis.maps import link_reach, radius_map
+from capability_monitor.analysis.maps import RadiusMap, link_reach, radius_map
 from capability_monitor.analysis.paving import DEFAULT_BUDGET, VERDICTS, pave
 from capability_monitor.analysis.radius_bounds import CAPABILITIES
 from capability_monitor.cli.options import add_command, add_model_options, load_robot, positive, unit_of
@@ -41,30 +41,29 @@ def register(commands: Any) -> None:
     )
     paving.add_argument("--connected", action="store_true", help="require that the accepted boxes make one region")
     for parser, resolution in ((mapping, 0.02), (paving, 0.01)):
-        joints_help = (
-            "those that vary, by name or number, over their limits or as JOINT=LOW:HIGH (default: 2 4, or 1 2)"
-        )
-        parser.add_argument("--joints", nargs="+", metavar="JOINT", help=joints_help)
-        parser.add_argument(
-            "--pose", type=float, nargs="+", metavar="Q", help="of all joints, for those that stay fixed"
-        )
-        parser.add_argument(
-            "--resolution", type=positive, default=resolution, help="the longest side of a box (default: %(default)s)"
-        )
-        parser.add_argument("--output", type=Path, metavar="FILE.npz", help="for the data; the picture goes beside it")
-        parser.add_argument(
-            "--budget", type=int, default=DEFAULT_BUDGET, metavar="BOXES", help="(default: %(default)s)"
-        )
-        parser.add_argument("--workers", type=int, help="local processes (default: one for each core)")
-        parser.add_argument("--scheduler", metavar="ADDRESS", help="work on this Dask scheduler instead")
+        add_region_options(parser, resolution, "2 4, or 1 2")
         add_model_options(parser, "panda")
-        parser.set_defaults(after_interrupt=" Run the same command again to go on from here.")
+
+
+def add_region_options(parser: argparse.ArgumentParser, resolution: float, joints: str) -> None:
+    """Add the options that choose a region of joint positions, and the workers."""
+    joints_help = f"those that vary, by name or number, over their limits or as JOINT=LOW:HIGH (default: {joints})"
+    parser.add_argument("--joints", nargs="+", metavar="JOINT", help=joints_help)
+    parser.add_argument("--pose", type=float, nargs="+", metavar="Q", help="of all joints, for those that stay fixed")
+    parser.add_argument(
+        "--resolution", type=positive, default=resolution, help="the longest side of a box (default: %(default)s)"
+    )
+    parser.add_argument("--output", type=Path, metavar="FILE.npz", help="for the data; the picture goes beside it")
+    parser.add_argument("--budget", type=int, default=DEFAULT_BUDGET, metavar="BOXES", help="(default: %(default)s)")
+    parser.add_argument("--workers", type=int, help="local processes (default: one for each core)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="work on this Dask scheduler instead")
+    parser.set_defaults(after_interrupt=" Run the same command again to go on from here.")
 
 
 def run_map(options: argparse.Namespace) -> int:
     """Write the map. It fails if some cell lacks the required radius."""
     robot, settings = load_robot(options)
-    region, (output, picture, journal) = _region(options, robot), _paths(options, "map")
+    region, (output, picture, _) = _region(options, robot), _paths(options, "map")
     if options.capability == "reach":
         reach = link_reach(robot, region, float(np.max(settings["uncertainty.length"])))
         plots.draw_reach(reach, picture)
@@ -79,14 +78,8 @@ def run_map(options: argparse.Namespace) -> int:
             [*table([("", "x", "y", "z"), *rows]), f"Wrote {picture}."],
         )
         return 0
-    with ProgressLine() as progress:
-        result = radius_map(
-            robot, options.capability, region, options.resolution, progress=progress, **_job(options, settings, journal)
-        )
-    result.save(output)
-    journal.unlink()
-    unit, radius = unit_of(options.capability, settings), result.radius
-    plots.draw_map(result, picture, unit)
+    unit = unit_of(options.capability, settings)
+    radius = written_map(options, robot, settings, unit)[0].radius
     facts = {"cells": radius.size, "least": radius.min(), "median": np.median(radius), "greatest": radius.max()}
     lacking = int((radius < (options.require or 0)).sum())
     lines = [
@@ -96,6 +89,21 @@ def run_map(options: argparse.Namespace) -> int:
     ]
     report(options.json, facts | {"cells_below_required": lacking, "data": output, "picture": picture}, lines)
     return 1 if lacking else 0
+
+
+def written_map(
+    options: argparse.Namespace, robot: Robot, settings: Settings, unit: str
+) -> tuple[RadiusMap, Path, Path]:
+    """Work out a map. Return it, and where its data and its picture were written."""
+    region, (output, picture, journal) = _region(options, robot), _paths(options, "map")
+    with ProgressLine() as progress:
+        result = radius_map(
+            robot, options.capability, region, options.resolution, progress=progress, **_job(options, settings, journal)
+        )
+    result.save(output)
+    journal.unlink()
+    plots.draw_map(result, picture, unit)
+    return result, output, picture
 
 
 def run_pave(options: argparse.Namespace) -> int:
