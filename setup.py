@@ -8,7 +8,7 @@ from setuptools import find_packages, setup
 
 NAME = "capability_monitor"
 NEEDS = ["numpy", "scipy>=1.8", "pin>=2.6", "numba", "pyyaml", "xacro", "daqp", "matplotlib", "rosbags"]
-ROS = ["rclpy[fastrtps]", "sensor-msgs", "visualization-msgs", "diagnostic-msgs"]
+ROS = ["rclpy[fastrtps]", "sensor-msgs", "visualization-msgs", "diagnostic-msgs", "trajectory-msgs"]
 FEATURES = {
     "cluster": ["dask[distributed]"],
     "web": ["viser>=1.1"],
@@ -24,6 +24,7 @@ TEST = [
     "pycapacity",
     "psutil",
 ]
+RIVALS = ["ruckig", "toppra"]
 
 # With colcon, rosdep brings the dependencies, and `ros2 run` looks for executables in lib/<package>.
 # With pip, the dependencies are listed here, and executables belong on the PATH.
@@ -45,6 +46,7 @@ setup(
         "ros": [f"ros-{name}" for name in ROS],
         "ros-jazzy": [f"ros-jazzy-{name}" for name in ROS],
         **FEATURES,
+        "bench": RIVALS,
         "test": [*TEST, *(name for names in FEATURES.values() for name in names)],
     },
     options=SCRIPTS if WITH_COLCON else {},

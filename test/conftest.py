@@ -9,6 +9,7 @@ from oracle import PANDA_ACCELERATION, Oracle
 from recordings import recordings_folder
 
 import capability_monitor as cm
+from capability_monitor.cli.compile import build
 
 # ROS traffic stays on this machine, in a domain of this run's own.
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
@@ -44,9 +45,9 @@ def panda_oracle(panda):
 
 
 @pytest.fixture(scope="session")
-def warm_cache(panda):
+def warm_cache():
     """Compile once, so that child processes find the machine code."""
-    cm.Monitor(panda, backend="compiled")
+    build(["monitor", "guard"])
 
 
 @pytest.fixture

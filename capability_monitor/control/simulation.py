@@ -8,7 +8,7 @@ import numpy as np
 
 from capability_monitor.errors import InputError
 from capability_monitor.model.dynamics import Dynamics
-from capability_monitor.model.robot import Robot, missing_for_dynamics
+from capability_monitor.model.robot import Robot, mechanism_of, missing_for_dynamics
 from capability_monitor.sets.arrays import Array
 
 PERIOD = 1e-3
@@ -16,6 +16,8 @@ FRANKA_START = (0.0, -0.785, 0.0, -2.356, 0.0, 1.571, 0.785)
 
 _COMMAND_TIMEOUT = 30  # periods after the last command at which the arm brakes by itself
 _GAIN = 10.0  # of its own critically damped tracking (1/s)
+_STIFF_GAIN = 40.0  # the same, on a trajectory
+_SLIDING = 0.01  # below this speed Coulomb friction acts as a damper (rad/s)
 _RAMP = 2.0  # the time in which the sweep fades in (s)
 
 
@@ -46,11 +48,20 @@ class SimulatedArm:
             np.minimum(0.4 * self._limits.velocity.mag, 1.0), np.sqrt(0.1 * self._limits.acceleration.mag)
         )
         self._frequency = speed * (1 + 0.3 * np.sin(np.arange(len(room)) * 2.4))
+        self._viscous, self._coulomb = mechanism_of(robot).viscous, mechanism_of(robot).coulomb
         self._command: tuple[int, Array] | None = None
 
     def command(self, torque: Array) -> None:
         """Ask for a torque, gravity included. From the first command on, the arm no longer sweeps."""
         self._command = self.steps, torque
+
+    def track(self, state: Array) -> None:
+        """Ask its own controller for a position, a velocity and an acceleration, for the next period."""
+        (position, velocity, acceleration), dynamics = state, self._dynamics
+        acceleration = acceleration + _STIFF_GAIN * (
+            _STIFF_GAIN * (position - self.position) + 2 * (velocity - self.velocity)
+        )
+        self.command(dynamics.torque(self.position, self.velocity, acceleration))
 
     def step(self) -> None:
         """Advance by one period."""
@@ -66,7 +77,12 @@ class SimulatedArm:
             wanted = mass @ own.clip(limits.acceleration.lower / 2, limits.acceleration.upper / 2) + bias
         change = (wanted - self.torque).clip(PERIOD * limits.torque_rate.lower, PERIOD * limits.torque_rate.upper)
         self.torque = (self.torque + change).clip(limits.torque.lower, limits.torque.upper)
-        before, self.velocity = self.velocity, self.velocity + PERIOD * np.linalg.solve(mass, self.torque - bias)
+        # Friction is taken at the period's end, or it would make a light joint chatter.
+        damping = np.diag(PERIOD * (self._viscous + self._coulomb / np.maximum(np.abs(self.velocity), _SLIDING)))
+        before, self.velocity = (
+            self.velocity,
+            self.velocity + PERIOD * np.linalg.solve(mass + damping, self.torque - bias),
+        )
         self.position, self.steps = self.position + PERIOD * (before + self.velocity) / 2, self.steps + 1
 
     def _target(self) -> Array:

@@ -24,10 +24,7 @@ def robot_from(settings: Settings, text: str | None = None) -> Robot:
     options.update({name: settings[name] for name in ("rotor_inertia", "tool_offset", "gravity", "torque_offset")})
     options.update({name: settings[name] or None for name in ("tip", "base", "joint_limits")})
     options.update({f"{kind}_friction": settings[f"friction.{kind}"] for kind in ("viscous", "coulomb")})
-    try:
-        options["locked"] = {name: float(value) for name, value in _pairs(settings, "locked", "=").items()}
-    except ValueError:
-        raise InputError(f"locked is {settings['locked']}; write each entry as name=position.") from None
+    options["locked"] = numbers_by_name(settings, "locked")
     if settings["urdf"]:
         arguments, folders = _pairs(settings, "xacro_args", ":="), settings["package_path"].split(":")
         text = read_urdf(model_path(settings["urdf"]), arguments, list(filter(None, folders)))
@@ -82,3 +79,11 @@ def _pairs(settings: Settings, name: str, sign: str) -> dict[str, str]:
     if not all(found for _, found, _ in entries):
         raise InputError(f"{name} is {settings[name]}; write each entry as name{sign}value.")
     return {key: value for key, _, value in entries}
+
+
+def numbers_by_name(settings: Settings, name: str) -> dict[str, float]:
+    """Return a setting whose entries are each a name, =, and a number."""
+    try:
+        return {key: float(value) for key, value in _pairs(settings, name, "=").items()}
+    except ValueError:
+        raise InputError(f"{name} is {settings[name]}; write each entry as name=number.") from None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -172,7 +172,9 @@ class Guard:
             Stop(table, self._period, *self._prover.advance()),
             "" if is_region or culprit < 0 else self._names[culprit],
         )
-        return Step(*table[:3], stop, limit, joint, culprit if is_region else None, bool(self._cut[0]))
+        return Step(
+            table[0], table[1], table[2], stop, limit, joint, culprit if is_region else None, bool(self._cut[0])
+        )
 
     def _take_aim(self, position: ArrayLike, velocity: ArrayLike, tip: ArrayLike) -> tuple[bool, Blame]:
         """Fill the aim. Return whether there is one, and what has held it back already."""
@@ -253,3 +255,13 @@ class Guard:
 
 def _grown(trust: float, use: float) -> float:
     return min(trust * (1.1 if use < 0.7 or trust < 0.3 else 1.02 if use < 0.93 else 1.0), _MOST_TRUST)
+
+
+def rewinder(guard: Guard) -> Callable[[], None]:
+    """Return a function that takes the guard back to the stop which it holds now, as if no later step had been."""
+    table, cut, memory = guard._held.table.copy(), guard._cut, guard._prover.memory
+
+    def rewind() -> None:
+        guard._held.table[:], guard._cut, guard._prover.memory = table, cut, memory
+
+    return rewind

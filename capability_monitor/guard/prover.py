@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -54,6 +55,16 @@ def whole_limits(robot: Robot) -> tuple[Limits, tuple[str, ...]]:
     return limits, tuple(notes)
 
 
+class Memory(NamedTuple):
+    """What the proof of the held stop found, in the terms of `Verdict`, and the periods since."""
+
+    rest_use: float
+    rest_gap: float
+    ends: Array
+    travel: Array
+    elapsed: int
+
+
 class Prover:
     """`is_open` says that no region, cap or heavy pose is likely to bar any way, so joints need not keep to a line."""
 
@@ -69,7 +80,7 @@ class Prover:
         self._torque = range_of(
             torque.lower - mechanism.torque_offset + lacking, torque.upper - mechanism.torque_offset - lacking
         )
-        self._rest, self._kept, self._elapsed = (0.0, math.inf), (np.zeros(0), np.zeros(0)), 0
+        self.memory = Memory(0.0, math.inf, np.zeros(0), np.zeros(0), 0)
         self.set_zones((), math.inf)
 
     def set_zones(self, regions: Sequence[Region], tip_speed: float) -> None:
@@ -86,7 +97,7 @@ class Prover:
 
     def prove(self, knots: Knots) -> Verdict:
         """Judge a step and its stop. Its last pose must keep the reserves, or at least no less than the held one."""
-        verdict, (use, gap) = self._judged(knots), self._rest
+        verdict, (use, gap, *_) = self._judged(knots), self.memory
         if verdict.limit == NOTHING and verdict.rest_use > max(_REST_USE, use + 1e-9):
             verdict.limit, verdict.culprit, verdict.is_at_rest = TORQUE, verdict.rest_joint, True
         if verdict.limit == NOTHING and verdict.rest_gap < min(_REST_GAP, gap - 1e-12):
@@ -103,19 +114,20 @@ class Prover:
     def cut_of(self, held: Stops, work: Proposal) -> tuple[str, int]:
         """Return the region or the cap that the held stop breaks, if any."""
         verdict = self.prove_held(held, work)
-        self._rest = self._rest[0], verdict.rest_gap
+        self.memory = self.memory._replace(rest_gap=verdict.rest_gap)
         return (LIMITS[verdict.limit], verdict.culprit) if verdict.limit in (KEEP_OUT, TIP_SPEED) else ("", -1)
 
     def keep(self) -> None:
         """Note that the stop which was judged last is now held."""
         verdict, count = self._verdict, self._passage.panels.count
-        self._rest, self._elapsed = (verdict.rest_use, verdict.rest_gap), 0
-        self._kept = verdict.ends[:count].copy(), verdict.travel[:count].copy()
+        self.memory = Memory(
+            verdict.rest_use, verdict.rest_gap, verdict.ends[:count].copy(), verdict.travel[:count].copy(), 0
+        )
 
     def advance(self) -> tuple[Array, Array, int]:
         """Count a period. Return when the held stop's panels end, the tip's travel on each, and the periods so far."""
-        self._elapsed += 1
-        return *self._kept, self._elapsed
+        self.memory = Memory(*self.memory[:-1], self.memory.elapsed + 1)
+        return self.memory[2:]
 
     def _judged(self, knots: Knots) -> Verdict:
         run, passage = self.run, self._passage

@@ -7,15 +7,18 @@ import math
 import signal
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import rclpy
 from builtin_interfaces.msg import Time
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.logging import get_logger
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
@@ -23,6 +26,8 @@ from rclpy.signals import SignalHandlerOptions
 from capability_monitor.errors import CapabilityError
 from capability_monitor.model.text import printable
 from capability_monitor.stream.intake import Intake
+
+Dated = tuple[Any, int]  # a message, and when the middleware received it: in nanoseconds of system time, or 0
 
 NEWEST = QoSProfile(depth=1)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -49,12 +54,24 @@ def now_of(node: Node) -> float:
     return node.get_clock().now().nanoseconds * 1e-9
 
 
-def take_joint_states(node: Node, intake: Intake, messages: Sequence[Any], wall: float) -> float:
+def take_joint_states(node: Node, intake: Intake, messages: Sequence[Dated], wall: float) -> float:
     """Hand JointState messages to an intake, and return the time on the node's clock."""
-    now = now_of(node)
-    for each in messages:
-        intake.add(seconds_of(each.header.stamp), each.name, each.position, each.velocity, each.effort, now, wall)
+    now, system = now_of(node), time.time()
+    for each, received in messages:
+        then = now - max(system - 1e-9 * received, 0.0) if received else None  # the node's clock may be simulated
+        intake.add(seconds_of(each.header.stamp), each.name, each.position, each.velocity, each.effort, now, wall, then)
     return now
+
+
+def publish_status(node: Node, publisher: Any, level: Any, summary: str, values: Mapping[str, str], base: str) -> None:
+    """Send a node's entry on /diagnostics."""
+    status = DiagnosticStatus(
+        level=level, name=node.get_fully_qualified_name().lstrip("/"), message=summary, hardware_id=base
+    )
+    status.values = [KeyValue(key=key, value=value) for key, value in values.items()]
+    message = DiagnosticArray(status=[status])
+    message.header.stamp = node.get_clock().now().to_msg()
+    publisher.publish(message)
 
 
 def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> Any:
@@ -92,10 +109,14 @@ class Inbox(Gate):
 
     def drain(self) -> list[Any]:
         """Return the waiting messages, oldest first."""
-        messages: list[Any] = []
+        return [message for message, _ in self.dated()]
+
+    def dated(self) -> list[Dated]:
+        """Return them, each with its time of arrival."""
+        messages: list[Dated] = []
         with self._handle:
             while len(messages) < self._depth and (taken := self._handle.take_message(self._kind, False)):
-                messages.append(taken[0])
+                messages.append((taken[0], taken[1].get("received_timestamp") or 0))
         return messages
 
 
@@ -169,6 +190,9 @@ def run_node(build: Callable[[], Any]) -> int:
     """Run a node until it is told to stop, by its own `run` if it has one. Return the exit code."""
     try:
         with ros_running() as stop:
+            warnings.showwarning = lambda message, *_, **__: get_logger("capability_monitor").warning(
+                printable(message)
+            )
             node, executor = build(), SingleThreadedExecutor()
             executor.add_node(node)
             getattr(node, "run", spin)(executor, stop)

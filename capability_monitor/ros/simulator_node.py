@@ -6,32 +6,47 @@ import array
 import sys
 import time
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, String
+from trajectory_msgs.msg import JointTrajectory
 
+from capability_monitor.control.follower import Follower
 from capability_monitor.control.simulation import PERIOD, SimulatedArm
 from capability_monitor.errors import InputError
 from capability_monitor.formats.assembly import robot_from
 from capability_monitor.formats.recordings import JointSample, read_recording
 from capability_monitor.formats.settings import MODEL_SETTINGS, SETTINGS, Setting, checked_settings
+from capability_monitor.model.robot import recipe_of
 from capability_monitor.model.urdf import MOVABLE, parse_urdf
 from capability_monitor.ros.parameters import NODE_OPTIONS, declare_settings
-from capability_monitor.ros.plumbing import LATCHED, NEWEST, Inbox, Stop, now_of, run_node, stamp_of
+from capability_monitor.ros.plumbing import (
+    LATCHED,
+    NEWEST,
+    Inbox,
+    QuietLog,
+    Stop,
+    now_of,
+    run_node,
+    seconds_of,
+    stamp_of,
+)
+from capability_monitor.ros.trajectory_messages import trajectory_of
 
 OWN_SETTINGS = {
     "recording": Setting("recording", "text", "", "A recording to play, over and over, in place of the simulation."),
-    "sweep": Setting("sweep", "switch", True, "Whether the arm moves by itself until a torque command comes."),
+    "sweep": Setting("sweep", "switch", True, "Whether the arm moves by itself until a command comes."),
 }
 _PAUSE = 0.5  # between two plays of a recording, so that its jump back to the start is not taken for a motion (s)
 _MAX_LAG = 0.1  # a sample that is later than this is dropped, as a real driver's would be (s)
 
 
 class SimulatorNode(Node):
-    """Publishes `joint_states` and `robot_description`, and obeys torques on `simulator/command`."""
+    """Publishes `joint_states` and `robot_description`, and obeys torques and trajectories on `simulator/...`."""
 
     def __init__(self) -> None:
         super().__init__("simulator", **NODE_OPTIONS)
@@ -40,7 +55,13 @@ class SimulatorNode(Node):
             raise InputError(" ".join(complaints) or "The simulator needs a model; set the parameter urdf.")
         self._robot = robot_from(checked_settings({name: given[name] for name in MODEL_SETTINGS}))
         joints = parse_urdf(self._robot.urdf).joints.values()
-        self._idle = [j.name for j in joints if j.kind in MOVABLE and j.name not in self._robot.joint_names]
+        locked, self._log, self._start = recipe_of(self._robot).options["locked"], QuietLog(self), 0.0
+        self._idle = {
+            j.name: locked.get(j.name, 0.0)
+            for j in joints
+            if j.kind in MOVABLE and j.name not in self._robot.joint_names
+        }
+        self._trajectories = Inbox(self, JointTrajectory, "simulator/joint_trajectory", NEWEST)
         self._commands = Inbox(self, Float64MultiArray, "simulator/command", NEWEST)
         self._samples = self._played(given["recording"]) if given["recording"] else self._simulated(given["sweep"])
         self._publisher = self.create_publisher(JointState, "joint_states", 10)
@@ -48,16 +69,19 @@ class SimulatorNode(Node):
 
     def run(self, executor: SingleThreadedExecutor, stop: Stop) -> None:
         """Publish each sample at its time. A plain sleep costs far less than a timer at 1 kHz."""
-        message, start, next_spin, idle = JointState(), now_of(self), 0.0, [0.0] * len(self._idle)
+        message, next_spin, start = JointState(), 0.0, now_of(self)
+        self._start = start
         for sample in self._samples:
             while (wait := start + sample.stamp - now_of(self)) > 0 and not stop.is_set:
                 time.sleep(min(wait, 0.1))
             if stop.is_set:
                 return
             if wait > -_MAX_LAG:
-                message.header.stamp, message.name = stamp_of(start + sample.stamp), [*sample.names, *self._idle]
+                idle = {name: value for name, value in self._idle.items() if name not in sample.names}
+                message.header.stamp, message.name = stamp_of(start + sample.stamp), [*sample.names, *idle]
                 message.position, message.velocity, message.effort = (
-                    array.array("d", [*values, *idle] if len(values) else []) for values in sample[2:5]
+                    array.array("d", [*values, *more] if len(values) else [])
+                    for values, more in zip(sample[2:5], (idle.values(), *2 * [[0.0] * len(idle)]), strict=True)
                 )
                 self._publisher.publish(message)
             if sample.stamp >= next_spin:  # for the parameter services
@@ -66,14 +90,32 @@ class SimulatorNode(Node):
 
     def _simulated(self, sweeps: bool) -> Iterator[JointSample]:
         arm, names = SimulatedArm(self._robot, sweeps), self._robot.joint_names
+        follower: Follower | None = None
         while True:
+            now = self._start + arm.steps * PERIOD
             for command in self._commands.drain():
                 if len(command.data) == len(names) and np.isfinite(command.data).all():
+                    follower = None
                     arm.command(np.array(command.data))
+            for message in self._trajectories.drain():
+                follower = self._follow(follower or Follower(arm.position), message, now) or follower
+            if follower:
+                arm.track(follower.advance(now))
             arm.step()
             yield JointSample(
                 arm.steps * PERIOD, names, arm.position.tolist(), arm.velocity.tolist(), arm.torque.tolist()
             )
+
+    def _follow(self, follower: Follower, message: Any, now: float) -> Follower | None:
+        try:
+            reason = follower.take(
+                seconds_of(message.header.stamp), trajectory_of(message, self._robot.joint_names), now
+            )
+        except InputError as error:
+            reason = str(error)
+        if reason:
+            self._log.warn(f"A trajectory was rejected: {reason}")
+        return None if reason else follower
 
     def _played(self, path: str) -> Iterator[JointSample]:
         elapsed = 0.0

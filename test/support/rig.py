@@ -15,7 +15,7 @@ import numpy as np
 import rclpy
 import yaml
 from diagnostic_msgs.msg import DiagnosticArray
-from oracle import PANDA_ACCELERATION, SETS, START
+from oracle import PANDA_ACCELERATION, SETS, START, Oracle
 from rcl_interfaces.srv import SetParametersAtomically
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
@@ -69,7 +69,7 @@ class Rig:
         self.folder.cleanup()
 
     def start(self, name, parameters, environment=None):
-        """Start monitor, simulator or controller: the installed executable if CI names its folder."""
+        """Start one of the nodes: the installed executable if CI names its folder."""
         file, installed = Path(self.folder.name, f"{name}.yaml"), os.environ.get("CAPABILITY_MONITOR_EXECUTABLES")
         file.write_text(yaml.safe_dump({"/**": {"ros__parameters": {"use_sim_time": False, **parameters}}}))
         command = (
@@ -99,12 +99,12 @@ class Rig:
             self._describer = self.node.create_publisher(String, "robot_description", latched)
         self._describer.publish(String(data=urdf))
 
-    def drive(self, reliable=True, period=0.005):
+    def drive(self, reliable=True, period=0.005, topic="joint_states"):
         """Publish a slowly moving Panda from a thread. `self.edit` may change each message, or return others."""
         reliability = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
-        publisher = self.node.create_publisher(
-            JointState, "joint_states", QoSProfile(depth=10, reliability=reliability)
-        )
+        publisher = self.node.create_publisher(JointState, topic, QoSProfile(depth=10, reliability=reliability))
+
+        oracle = Oracle(cm.bundled_urdf("panda").read_text(), PANDA["tip"], NAMES)
 
         def work():
             while not self._ending.wait(period):
@@ -114,7 +114,7 @@ class Rig:
                     (START + 0.05 * np.sin(angle)).tolist(),
                     [0.05 * float(np.cos(angle))] * 7,
                 )
-                message.effort = [0.0, -4.0, -0.6, 22.0, 0.6, 2.3, 0.0]
+                message.effort = oracle.terms(np.array(message.position), np.array(message.velocity))[3].tolist()
                 edited = self.edit(message) if self.edit else None
                 for each in [message] if edited is None else edited:
                     publisher.publish(each)
@@ -152,18 +152,15 @@ class Rig:
 
         return self.until(answered).result()
 
-    def set(self, **values):
+    def set(self, node="capability_monitor", **values):
         parameters = [
             Parameter(name.replace("__", "."), value=value).to_parameter_msg() for name, value in values.items()
         ]
         request = SetParametersAtomically.Request(parameters=parameters)
-        return self.call(SetParametersAtomically, "capability_monitor/set_parameters_atomically", request).result
+        return self.call(SetParametersAtomically, f"{node}/set_parameters_atomically", request).result
 
     def _on_diagnostics(self, message):
         for status in message.status:
             if status.name.startswith(self.namespace[1:]):
-                self.diagnostics = {
-                    "level": status.level,
-                    "summary": status.message,
-                    **{pair.key: pair.value for pair in status.values},
-                }
+                values = {pair.key: pair.value for pair in status.values}
+                self.diagnostics = {"level": status.level, "summary": status.message, **values}
