@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PointStamped
+from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, String
@@ -28,8 +29,10 @@ from capability_monitor.ros.plumbing import (
     NEWEST,
     Inbox,
     QuietLog,
+    Stop,
     best_effort,
     run_node,
+    spin,
     steady_timer,
     take_joint_states,
 )
@@ -46,7 +49,8 @@ OWN_SETTINGS = {
         Setting("chase", "switch", False, "Until a target comes, chase one that circles too fast to follow."),
     )
 }
-_STATE_TIMEOUT = 0.05  # no command is based on a state older than this (s)
+_STATE_TIMEOUT = 0.05  # an older state counts as none (s)
+_AT_REST, _LONGEST_STOP = 0.005, 3.0  # rad/s, and s
 _POSTURE_GAIN = 3.0  # draws the joints that a tip target leaves free back to where they started (1/s)
 _CIRCLE_RADIUS, _CIRCLE_RATE = 0.25, 7.0  # 12 m/s², about twice what a Panda's tip can do
 
@@ -61,6 +65,8 @@ class ControllerNode(Node):
         for complaint in complaints:
             self._log.warn(complaint)
         self._robot: Robot | None = None
+        self._state: Any = None  # the position and the velocity of the last command
+        self._is_ending = False
         self._constraints: Constraints | None = None
         self._target: tuple[str, Array] | None = None
         self._states = Inbox(self, JointState, "joint_states", best_effort(8))
@@ -77,38 +83,66 @@ class ControllerNode(Node):
     def _load(self, robot: Robot) -> None:
         self._controller, self._dynamics = Controller(robot, braking=self._own["braking"]), Dynamics(robot)
         self._intake, self._robot = Intake(robot, Uncertainty(), _STATE_TIMEOUT, _STATE_TIMEOUT), robot
+        self._torque_ends = robot.limits.torque.lower, robot.limits.torque.upper
         self._home: Array | None = None
         self._acceleration: Array = 0.0
-        self._last, self._target, self._constraints = -np.inf, None, None
+        self._last, self._target, self._constraints, self._state = -np.inf, None, None, None
+
+    def run(self, executor: SingleThreadedExecutor, stop: Stop) -> None:
+        """Work until told to stop. Then brake, and leave a command that can be held."""
+        spin(executor, stop)
+        self._is_ending, deadline = True, time.monotonic() + _LONGEST_STOP
+        while self._state and np.abs(self._state[1]).max() > _AT_REST and time.monotonic() < deadline:
+            executor.spin_once(timeout_sec=0.01)
+        for _ in range(5 if self._state else 0):  # so that the middleware sends it before the process ends
+            self._hold()
+            time.sleep(0.02)
 
     def _cycle(self) -> None:
         if self._robot is None:
             return
         wall = time.monotonic()
-        now = take_joint_states(self, self._intake, self._states.drain(), wall)
-        sample = self._intake.take(now, wall)
+        now = take_joint_states(self, self._intake, self._states.dated(), wall)
+        sample, period = self._intake.take(now, wall), min(wall - self._last, 2 / self._own["control_rate"])
         if not (isinstance(sample, Sample) and isinstance(sample.velocity, np.ndarray)):
-            if sample and self._home is not None:
-                self._log.warn(f"No command goes out: {getattr(sample, 'reason', 'the velocity is missing')}.")
+            if sample and self._state:
+                self._log.warn(
+                    f"Braking on the model, and then holding: {getattr(sample, 'reason', 'no velocity comes')}."
+                )
+                self._brake_blindly(wall, period)
             return
         if wall - self._last > _STATE_TIMEOUT:
-            self._controller.reset(
-                sample.effort if self._settings["use_effort"] and np.isfinite(sample.effort).all() else None
-            )
-        period, self._last = min(wall - self._last, 2 / self._own["control_rate"]), wall
+            is_measured = self._settings["use_effort"] and np.isfinite(sample.effort).all()
+            self._controller.reset(sample.effort if is_measured else None)
         age = now - sample.stamp  # the state is carried forward over it, as the last command meant it to go
         q, dq = sample.position + age * sample.velocity, sample.velocity + age * self._acceleration
         try:
             for message in self._sets.drain():
                 self._constraints = decode_constraints(message)
-            command = self._controller.step(
-                q, dq, self._constraints, now=now, period=period, **self._desired(q, dq, now)
-            )
+            constraints = None if self._is_ending else self._constraints
+            command = self._controller.step(q, dq, constraints, now=now, period=period, **self._desired(q, dq, now))
         except CapabilityError as error:
             self._log.warn(f"Braking, since the constraints cannot be used: {error}")
             self._constraints, command = None, self._controller.step(q, dq, None, now=now, period=period)
+        self._state, self._acceleration, self._last = (q, dq), command.acceleration, wall
+        self._send(command.torque, q)
+
+    def _brake_blindly(self, wall: float, period: float) -> None:
+        """Carry the state forward as the last command meant it to go, until that state is at rest."""
+        q, dq = self._state
+        if np.abs(dq).max() <= _AT_REST:
+            return self._hold()
+        span, self._last = min(wall - self._last, 2 * _STATE_TIMEOUT), wall
+        self._state = q, dq = q + span * (dq + span * self._acceleration / 2), dq + span * self._acceleration
+        command = self._controller.step(q, dq, None, now=0.0, period=period)
         self._acceleration = command.acceleration
-        torque = command.torque - (self._dynamics.bias(q, 0 * dq) if self._own["subtract_gravity"] else 0.0)
+        return self._send(command.torque, q)
+
+    def _hold(self) -> None:
+        self._send(self._dynamics.gravity(self._state[0]).clip(*self._torque_ends), self._state[0])
+
+    def _send(self, torque: Array, position: Array) -> None:
+        torque = torque - (self._dynamics.gravity(position) if self._own["subtract_gravity"] else 0.0)
         self._publisher.publish(Float64MultiArray(data=array.array("d", torque)))
 
     def _desired(self, q: Array, dq: Array, now: float) -> dict[str, Array]:
