@@ -16,12 +16,19 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from capability_monitor.cli.compile import build
 from capability_monitor.cli.options import add_command, add_model_options, load_robot, load_robot_of, positive
 from capability_monitor.cli.terminal import TerminalView
 from capability_monitor.cli.view import add_web_options, require_ros, web_page
+from capability_monitor.control.simulation import start_pose
 from capability_monitor.errors import CapabilityError
+from capability_monitor.formats.assembly import robot_from
 from capability_monitor.formats.recordings import read_recording
 from capability_monitor.formats.settings import Settings
+from capability_monitor.kernels.backends import has_compiler
+from capability_monitor.ros.locality import local_environment
 
 _REFRESH = 0.05  # s
 _PRCTL, _PR_SET_PDEATHSIG = getattr(ctypes.CDLL(None), "prctl", None), 1
@@ -37,6 +44,9 @@ def register(commands: Any) -> None:
     source.add_argument(
         "--controller", action="store_true", help="chase a target that is too fast, inside the constraints"
     )
+    source.add_argument(
+        "--guard", action="store_true", help="chase wild targets beside keep-out regions, under the guard"
+    )
     parser.add_argument(
         "--duration", type=positive, metavar="SECONDS", help="end after this long, from the first constraints"
     )
@@ -47,9 +57,7 @@ def register(commands: Any) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Show the view until the time is up, or until Ctrl-C; then print a summary."""
-    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-    if os.environ.get("ROS_DISTRO") == "humble":
-        os.environ["ROS_LOCALHOST_ONLY"] = "1"
+    os.environ.update(local_environment())
     require_ros()
     from capability_monitor.ros.listener import Listener  # noqa: PLC0415 - only this command needs ROS
     from capability_monitor.ros.plumbing import ros_running  # noqa: PLC0415
@@ -58,11 +66,13 @@ def run(options: argparse.Namespace) -> int:
         _, settings, _ = load_robot_of(options, lambda robot: next(read_recording(options.recording, robot), None))
     else:
         _, settings = load_robot(options)
+    if has_compiler() and settings["backend"] != "pinocchio":  # so that the first set is a valid one
+        build(["monitor", "guard"][: 1 + options.guard])
     with ros_running([]) as stop, contextlib.ExitStack() as stack:
-        page = stack.enter_context(web_page(options)) if options.web else None
+        page = stack.enter_context(web_page(options, options.guard)) if options.web else None
         nodes = stack.enter_context(_nodes(options, settings))
         listener, view = (
-            Listener(options.namespace, "capability_monitor", with_scene=options.web),
+            Listener(options.namespace, "capability_monitor", with_scene=options.web, guard=options.guard),
             TerminalView(settings, options.json),
         )
         while not stop.wait(_REFRESH) and view.elapsed < (options.duration or float("inf")):
@@ -71,7 +81,7 @@ def run(options: argparse.Namespace) -> int:
                     raise CapabilityError(
                         f"The {name} has stopped. It said:\n{log.read_text(errors='replace')[-2000:]}"
                     )
-            view.show(listener.constraints if listener.poll() else {}, listener.diagnostics)
+            view.show(listener.constraints if listener.poll() else {}, listener.diagnostics, listener.guard_diagnostics)
             if page:
                 page.update(listener)
     return view.summarize() if options.duration or view.elapsed else 0
@@ -84,8 +94,9 @@ def _nodes(
     """Start the nodes, and end them whatever happens. Only the simulator reads the model's file."""
     common = {name: value for name, value in settings.items() if value not in (None, "", [])}
     own: dict[str, Settings] = {
-        "simulator": {"recording": str(options.recording or ""), "sweep": not options.controller},
+        "simulator": {"recording": str(options.recording or ""), "sweep": not (options.controller or options.guard)},
         "monitor": {"urdf": ""},
+        **({"guard": {"urdf": "", "chase": True, **_regions(settings)}} if options.guard else {}),
         **({"controller": {"urdf": "", "chase": True}} if options.controller else {}),
     }
     nodes = {}
@@ -113,6 +124,15 @@ def _nodes(
                     process.wait(max(deadline - time.monotonic(), 0))
                 process.kill()
                 process.wait()
+
+
+def _regions(settings: Settings) -> Settings:
+    """Return a floor, and a ball beside the tip's first place."""
+    robot = robot_from(settings)
+    tip = robot.tip_pose(start_pose(robot))[:3, 3]
+    size = float(np.linalg.norm(tip))
+    ball = [*(tip + size * np.array([0.0, 0.65, 0.1])).tolist(), 0.3 * size]
+    return {"keep_out.spheres": ball, "keep_out.planes": [0.0, 0.0, 1.0, min(float(tip[2]) - 0.2 * size, 0.05)]}
 
 
 def _detach() -> None:

@@ -18,6 +18,8 @@ from capability_monitor.model.text import printable
 _KEPT = 20_000  # radii of each set, for the summary
 _BAR = 24
 _PATIENCE = 30.0  # how long the clock waits for the first valid set (s)
+_SILENCE = 0.25  # s
+_OF_GUARD = ("stopping time (s)", "stopping distance (m)", "held back by")
 _SHOWN = ("rate (Hz)", "cycle time (ms)", "input age (ms)", "back end", "predictions missed (%)")
 
 
@@ -29,14 +31,18 @@ class TerminalView:
         self._radii = {name: deque[float](maxlen=_KEPT) for name in SET_NAMES}
         self._latest, self._statuses, self._diagnostics = dict[str, Constraints](), Counter[str](), dict[str, str]()
         self._start, self._height, self._next_line = time.monotonic() + _PATIENCE, 0, 0.0
+        self._guard, self._heard = dict[str, str](), 0.0
 
     @property
     def elapsed(self) -> float:
         """The time since the first valid set."""
         return max(time.monotonic() - self._start, 0.0)
 
-    def show(self, constraints: Mapping[str, Constraints], diagnostics: Mapping[str, str]) -> None:
-        """Take what has come, and draw."""
+    def show(
+        self, constraints: Mapping[str, Constraints], diagnostics: Mapping[str, str], guard: Mapping[str, str]
+    ) -> None:
+        """Take what has come from the monitor and from a guard, and draw."""
+        self._guard, self._heard = dict(guard), time.monotonic() if constraints else self._heard
         self._diagnostics = dict(diagnostics)
         self._latest.update(constraints)
         for name, each in constraints.items():
@@ -44,6 +50,8 @@ class TerminalView:
                 self._start = min(self._start, time.monotonic())
                 self._radii[name].append(each.polytope.ball_radius)
         status = status_text(self._latest["velocity"].status) if "velocity" in self._latest else "starting"
+        status = "expired" if status == "ok" and time.monotonic() - self._heard > _SILENCE else status
+        of_guard = [f"{key} {guard[key]}" for key in _OF_GUARD if key in guard]
         self._statuses.update([status] if constraints and self.elapsed else [])
         facts = [f"{key} {diagnostics[key]}" for key in _SHOWN if key in diagnostics]
         if self._stream.isatty():
@@ -55,13 +63,14 @@ class TerminalView:
                     ", ".join(facts[3:]),
                     f"status: {status}",
                     diagnostics.get("summary", ""),
+                    *([f"guard: {guard['summary']}", ", ".join(of_guard)] if guard else []),
                 ]
             )
         elif time.monotonic() >= self._next_line:
             radii = [
                 f"{name} {self._latest[name].polytope.ball_radius:.3g}" for name in SET_NAMES if name in self._latest
             ]
-            print(printable(", ".join([*radii, *facts, f"status {status}"])), file=self._stream, flush=True)
+            print(printable(", ".join([*radii, *facts, *of_guard, f"status {status}"])), file=self._stream, flush=True)
             self._next_line = time.monotonic() + 1.0
 
     def _row(self, name: str) -> tuple[str, str, str]:
@@ -100,5 +109,7 @@ class TerminalView:
             for status, count in self._statuses.most_common()
         ]
         lines += [] if radii else [f"No valid set came: {self._diagnostics.get('summary', 'the monitor was silent')}."]
-        report(self._as_json, {"radii": radii, "statuses": self._statuses, "diagnostics": self._diagnostics}, lines)
+        lines += [f"guard, {key}: {self._guard[key]}" for key in ("summary", "times late") if key in self._guard]
+        facts = {"radii": radii, "statuses": self._statuses, "diagnostics": self._diagnostics}
+        report(self._as_json, facts | ({"guard": self._guard} if self._guard else {}), lines)
         return 0 if radii else 1

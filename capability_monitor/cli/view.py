@@ -28,6 +28,7 @@ def register(commands: Any) -> None:
         "--topic", type=_ros_name, default="joint_states", help="the joint states (default: %(default)s)"
     )
     parser.add_argument("--urdf", metavar="FILE", help="the arm to draw (default: the robot_description topic)")
+    parser.add_argument("--guard", action="store_true", help="show the guard's stop and regions too")
     add_web_options(parser)
 
 
@@ -53,13 +54,13 @@ def require_ros() -> None:
 
 
 @contextlib.contextmanager
-def web_page(options: argparse.Namespace) -> Iterator[Any]:
+def web_page(options: argparse.Namespace, with_guard: bool) -> Iterator[Any]:
     """Serve the page while the context lasts."""
     if not importlib.util.find_spec("viser"):
         raise missing_extra("The browser page", "viser", "web")
     from capability_monitor.view.web_page import WebPage  # noqa: PLC0415
 
-    with contextlib.closing(WebPage(options.host, options.port)) as page:
+    with contextlib.closing(WebPage(options.host, options.port, with_guard)) as page:
         print(f"The page is at {page.address}", file=sys.stderr, flush=True)
         yield page
 
@@ -70,8 +71,8 @@ def run(options: argparse.Namespace) -> int:
     from capability_monitor.ros.listener import Listener  # noqa: PLC0415 - only this command needs ROS
     from capability_monitor.ros.plumbing import ros_running  # noqa: PLC0415
 
-    with ros_running([]) as stop, web_page(options) as page:
-        listener = Listener(options.namespace, options.node, options.topic, with_scene=True)
+    with ros_running([]) as stop, web_page(options, options.guard) as page:
+        listener = Listener(options.namespace, options.node, options.topic, with_scene=True, guard=options.guard)
         if options.urdf:
             page.load_arm(read_urdf(model_path(options.urdf), {}))
         while not stop.wait(_REFRESH):

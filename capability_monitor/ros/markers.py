@@ -10,6 +10,7 @@ import numpy as np
 from geometry_msgs.msg import Point, Vector3
 from rclpy.node import Node
 from rclpy.serialization import serialize_message
+from scipy.spatial.transform import Rotation
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
@@ -25,6 +26,7 @@ _PARTS = {
     "edges": (Marker.LINE_LIST, 0.9),
     "ball": (Marker.SPHERE, 0.35),
     "cube": (Marker.CUBE, 0.5),
+    "ellipsoid": (Marker.SPHERE, 0.25),
     "label": (Marker.TEXT_VIEW_FACING, 1.0),
 }
 _THIN = 1e-4  # the thickness of a flat ball or cube, since RViz takes no scale of 0 (m)
@@ -57,22 +59,32 @@ class Markers:
         if self._frame:
             for marker in self._markers.values():
                 marker.action, marker.points = Marker.DELETE, []
-            self._publisher.publish(MarkerArray(markers=list(self._markers.values())))
+            self._publisher.publish(
+                MarkerArray(markers=[each for each in self._markers.values() if each.header.frame_id])
+            )
             self._frame = ""
 
     def _draw(self, watch: Watch, reading: Reading, settings: Settings) -> Iterator[None]:
         shapes, position = {}, reading.sample.position
         for name in COLORS:
             scale, clip = settings[f"markers.{name}_scale"], settings["markers.clip"]
-            shapes[name] = shape_of(name, getattr(reading.result, name), watch.monitor.task, scale, clip)
+            shapes[name] = shape_of(
+                name, getattr(reading.result, name), watch.monitor.task, scale, clip, settings["markers.ellipsoid"]
+            )
             yield
         self._frame, tip, lists = watch.robot.base, watch.dynamics.tip(position, 0 * position)[0], list[Array]()
-        for (name, part), marker in self._markers.items():
+        shown = {
+            key: each
+            for key, each in self._markers.items()
+            if key[1] != "ellipsoid" or settings["markers.ellipsoid"] or each.action == Marker.ADD
+        }
+        for (name, part), marker in shown.items():
             marker.header.frame_id = self._frame  # a stamp of 0 takes the newest transform
             lists += _fill(marker, part, shapes[name], tip, SET_NAMES.index(name))
-            if name not in settings["sets"]:
+            marker.text += " (expired)" * (reading.is_expired and part == "label")
+            if name not in settings["sets"] or (reading.is_expired and part != "label"):
                 marker.action = Marker.DELETE
-        first, *rest = serialize_message(MarkerArray(markers=list(self._markers.values()))).split(_STAND_IN_BYTES)
+        first, *rest = serialize_message(MarkerArray(markers=list(shown.values()))).split(_STAND_IN_BYTES)
         spliced = (
             struct.pack("=I", len(points)) + points.tobytes() + after for points, after in zip(lists, rest, strict=True)
         )
@@ -82,9 +94,11 @@ class Markers:
 def _blank(name: str, part: str) -> Any:
     (kind, opacity), (red, green, blue) = _PARTS[part], COLORS[name]
     marker = Marker(ns=f"{name}/{part}", type=kind, color=ColorRGBA(r=red, g=green, b=blue, a=opacity))
-    marker.pose.orientation.w, marker.frame_locked = 1.0, True
+    marker.pose.orientation.w, marker.frame_locked, marker.action = 1.0, True, Marker.DELETE
     marker.lifetime.sec = 2  # so that the picture goes even if this node is killed
-    marker.scale = {"edges": Vector3(x=0.002), "label": Vector3(z=0.04)}.get(part, Vector3(x=1.0, y=1.0, z=1.0))
+    marker.scale = {"edges": Vector3(x=0.002), "label": Vector3(x=0.015, z=0.04)}.get(
+        part, Vector3(x=1.0, y=1.0, z=1.0)
+    )
     return marker
 
 
@@ -93,10 +107,12 @@ def _fill(marker: Any, part: str, shape: Shape, tip: Array, row: int) -> list[Ar
     place, lists = marker.pose.position, list[Array]()
     place.x, place.y, place.z = tip.tolist()
     if part == "label":
-        marker.text, is_there = shape.label, True
+        marker.text, is_there = shape.label.replace("²", "^2"), True  # RViz's font has only ASCII
         place.z += 0.38 - 0.05 * row
-    elif part in ("ball", "cube"):
-        sizes = shape.ball if part == "ball" else shape.cube
+    elif part in ("ball", "cube", "ellipsoid"):
+        sizes, turn = getattr(shape, part), marker.pose.orientation
+        if part == "ellipsoid":
+            turn.x, turn.y, turn.z, turn.w = Rotation.from_matrix(shape.ellipsoid_axes).as_quat().tolist()
         (marker.scale.x, marker.scale.y, marker.scale.z), is_there = np.maximum(sizes, _THIN).tolist(), sizes.any()
     else:
         points = shape.triangles if part == "faces" else shape.lines

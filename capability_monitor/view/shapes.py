@@ -10,6 +10,7 @@ from scipy.spatial import ConvexHull
 from capability_monitor.capabilities.result import ANGULAR_UNITS, UNITS
 from capability_monitor.enclosure.task import AXES
 from capability_monitor.sets.arrays import Array
+from capability_monitor.sets.ellipsoids import fitted_inside, rough_shape
 from capability_monitor.sets.polytope import Polytope
 
 COLORS = {
@@ -19,6 +20,7 @@ COLORS = {
 }  # Okabe and Ito's
 _CLIP_PLANES = np.vstack([np.eye(3), -np.eye(3)])
 _ROUND_ENOUGH = 1e-4  # a set whose ball is this share of the view takes the quick route
+_NO_AREA = 1e-9  # RViz holds a corner in single precision, and divides by the area (m²)
 _SAME_POINT = 1e-9  # m
 
 
@@ -30,9 +32,13 @@ class Shape(NamedTuple):
     ball: Array  # its three diameters
     cube: Array
     label: str
+    ellipsoid: Array  # its three diameters, which are 0 if it was not asked for
+    ellipsoid_axes: Array
 
 
-def shape_of(name: str, polytope: Polytope, task: tuple[str, ...], scale: float, clip: float) -> Shape:
+def shape_of(
+    name: str, polytope: Polytope, task: tuple[str, ...], scale: float, clip: float, with_ellipsoid: bool = False
+) -> Shape:
     """Return a set's picture. Of a task with both kinds of axes it shows the section with no rotation or moment."""
     is_linear = any(axis in AXES[:3] for axis in task)
     kept = [k for k, axis in enumerate(task) if (axis in AXES[:3]) == is_linear]
@@ -50,7 +56,20 @@ def shape_of(name: str, polytope: Polytope, task: tuple[str, ...], scale: float,
     ball, cube = (
         2 * min(scale * radius, clip) * placing.sum(0) for radius in (section.ball_radius, section.cube_radius)
     )
-    return Shape(triangles.reshape(-1, 3), lines.reshape(-1, 3), ball, cube, label)
+    sides = triangles[:, 1:] - triangles[:, :1]
+    triangles = triangles[np.linalg.norm(np.cross(sides[:, 0], sides[:, 1]), axis=1) > _NO_AREA]
+    diameters, axes = (
+        _ellipsoid(section.clipped(clip / scale), scale * placing) if with_ellipsoid else (np.zeros(3), np.eye(3))
+    )
+    return Shape(triangles.reshape(-1, 3), lines.reshape(-1, 3), ball, cube, label, diameters, axes)
+
+
+def _ellipsoid(shown: Polytope, placing: Array) -> tuple[Array, Array]:
+    if not shown.ball_radius > 0:
+        return np.zeros(3), np.eye(3)
+    found = fitted_inside(shown.H, shown.d, np.zeros(shown.dimension), rough_shape(shown.H, shown.d))
+    axes, radii, _ = np.linalg.svd(placing.T @ found.axes * found.radii)
+    return 2 * np.r_[radii, 0, 0][:3], axes * [1, 1, np.sign(np.linalg.det(axes))]
 
 
 def _from_mesh(shown: Polytope, placing: Array) -> tuple[Array, Array]:
