@@ -1,10 +1,16 @@
 """Starts a simulated Panda and the monitor. Without RViz it needs no other package."""
 
-from launch.actions import SetEnvironmentVariable
-
 from capability_monitor.formats.parameter_files import read_parameters
 from capability_monitor.model.bundled import bundled_urdf, preset_path
-from capability_monitor.ros.launching import COMMON_ARGUMENTS, described, node, parameters_of, rviz, switch
+from capability_monitor.ros.launching import (
+    COMMON_ARGUMENTS,
+    described,
+    node,
+    only_this_machine,
+    parameters_of,
+    rviz,
+    switch,
+)
 
 ARGUMENTS = {
     **COMMON_ARGUMENTS,
@@ -19,7 +25,7 @@ def _actions(arguments):
         switch(arguments, "controller"),
     )
     actions = [
-        SetEnvironmentVariable("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST"),
+        *only_this_machine(),
         node("simulator_node", arguments, {"urdf": "panda", **parameters, "sweep": not chases}),
         node("monitor_node", arguments, parameters),
     ]
@@ -28,7 +34,7 @@ def _actions(arguments):
     if switch(arguments, "rviz"):
         description = {"robot_description": bundled_urdf("panda").read_text(encoding="utf-8")}
         actions.append(node("robot_state_publisher", arguments, description, package="robot_state_publisher"))
-    return actions + rviz(arguments, "panda_link0")
+    return actions + rviz(arguments)
 
 
 def generate_launch_description():

@@ -10,6 +10,7 @@ import numpy as np
 
 from capability_monitor.analysis.bisection import RATES, Prover, Undecided, Violation
 from capability_monitor.analysis.workers import Progress
+from capability_monitor.control.follower import AT_REST
 from capability_monitor.control.trajectory import Trajectory, control_points, unwrapped
 from capability_monitor.enclosure.task import TaskLike
 from capability_monitor.errors import InputError
@@ -21,7 +22,6 @@ MAX_SLOW_DOWN = 1024.0
 _SLOW_DOWN_STEP = 1.005  # the least slow-down is found to within this factor
 _JUMP = 1e-9  # a smaller step in velocity is rounding
 _CONTROL_PERIOD = 1e-3  # a step in acceleration counts as a jerk over this time
-_AT_REST = 1.2e-7  # the trajectory controller's own bound on the last velocity
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ def certify(
     violation = min(violations, key=lambda each: (each.quantity in RATES, each.time), default=None)
     wrapped = _wrapped_joints(robot, trajectory) if violation else []
     warnings = [f"{name} jumps by about a whole turn, which the controller would follow: unwrap it" for name in wrapped]
-    if np.abs(np.nan_to_num(trajectory.velocity[-1])).max() > _AT_REST:
+    if np.abs(np.nan_to_num(trajectory.velocity[-1])).max() > AT_REST:
         warnings.append("the last velocity is not 0, so the trajectory controller rejects it, except on Humble")
     unchecked = _unchecked(robot, trajectory, motion, allow_jumps)
     certificate = Certificate(

@@ -92,7 +92,7 @@ class Timing:
             maximum_filter1d(values, width, axis=0, mode="nearest"),
             np.searchsorted(self._way, self.leg.grid),
         )
-        starts = np.r_[0, found[:-1]].clip(max=len(values) - 1)
+        starts = np.r_[0, np.atleast_1d(found)[:-1]].clip(max=len(values) - 1)
         near = np.maximum.reduceat(widened, starts, axis=0)
         return np.maximum(near, np.r_[near[1:], widened[-1:]])
 
@@ -114,12 +114,11 @@ class Timing:
         return max(width, step)
 
     def _fastest(self, step: float) -> Array:
-        grid, a, b, c = self.leg.grid, [], [], []
-        for kind, (inertial, centrifugal, room) in enumerate(self._rows):
-            a += [-inertial, inertial]
-            b += [*centrifugal]
-            c += [*np.maximum(room - self._backed[min(kind, 1)], 0.05 * room)]
-        (a, b, c), steps = map(np.hstack, (a, b, c)), np.r_[np.diff(grid), 1.0]
+        grid, steps = self.leg.grid, np.r_[np.diff(self.leg.grid), 1.0]
+        rooms = [np.maximum(room - self._backed[min(k, 1)], 0.05 * room) for k, (_, _, room) in enumerate(self._rows)]
+        a = np.hstack([sign * inertial for inertial, _, _ in self._rows for sign in (-1, 1)])
+        b = np.hstack([side for _, centrifugal, _ in self._rows for side in centrifugal])
+        c = np.hstack([side for room in rooms for side in room])
         after = np.r_[1 : len(grid), len(grid) - 1]  # each step's rows hold at its end too
         rows = {
             "a": np.hstack([a, a[after] + 2 * steps[:, None] * b[after]]),

@@ -61,5 +61,6 @@ def binding(shares: dict[str, Array], time: Array, joints: list[str]) -> list[tu
     found: list[tuple[float, float, str, str]] = []
     for k in np.flatnonzero(tightest >= 0):
         is_same = found and found[-1][2:] == names[tightest[k]] and time[k] - found[-1][1] < 0.01 * time[-1]
-        found.append((found.pop()[0] if is_same else float(time[k]), float(time[k + 1]), *names[tightest[k]]))
+        quantity, joint = names[tightest[k]]
+        found.append((found.pop()[0] if is_same else float(time[k]), float(time[k + 1]), quantity, joint))
     return [each for each in found if each[1] - each[0] >= 0.005 * time[-1]]

@@ -47,10 +47,10 @@ def _flatten(mapping: Mapping[Any, Any], prefix: str, budget: list[int]) -> Iter
             yield f"{prefix}{key}", value
 
 
-def read_config(name: str) -> tuple[dict[str, Any], dict[str, Any]]:
+def read_config(name: str, node: str = "capability_monitor") -> tuple[dict[str, Any], dict[str, Any]]:
     """Return what a file, or a preset's name, stands for: a preset's parameters, and the user's. One is empty."""
     path = preset_path(name)
-    parameters = read_parameters(path)
+    parameters = read_parameters(path, node)
     return (parameters, {}) if Path(path).resolve().parent == config_folder().resolve() else ({}, parameters)
 
 

@@ -64,7 +64,11 @@ class Setting:
         if self.kind == "limit" and not many and value == "auto":
             return value
         items = list(value) if many else [value]
-        if self.kind in ("text", "words"):
+        if self.kind in ("text", "words"):  # ROS reads a link named 7 as a number, and the axis y as true
+            items = [
+                str(item) if type(item) is int else "y" if item is True and self.name == "task" else item
+                for item in items
+            ]
             if all(isinstance(item, str) for item in items):
                 return " ".join(items).strip() if self.kind == "text" else " ".join(items).replace(",", " ").split()
         elif self.kind == "switch":
@@ -115,6 +119,7 @@ _TABLE = (
     Setting("absent_links", "words", None, "Links that are not on the real arm. They, and all below, weigh nothing."),
     Setting("franka.arm", "text", "", "auto, or a name such as left_fr3: finds the tip and the maker's limits."),
     Setting("franka.hand", "text", "auto", "Whether that tip is the hand's: auto, with or without."),
+    Setting("franka.find_topics", "switch", False, "While its topic has no publisher, take the only Franka driver's."),
     Setting("task", "text", "linear", "linear, angular, full, or axes among x y z rx ry rz."),
     Setting("sets", "words", list(SET_NAMES), "The sets to compute."),
     Setting("horizon", "number", 0.02, "How long each set holds (s).", 0, MAX_HORIZON),
@@ -164,11 +169,12 @@ _TABLE = (
     Setting("markers.velocity_scale", "number", 0.08, "Metres drawn for 1 m/s.", 1e-6, 1e3),
     Setting("markers.force_scale", "number", 0.0012, "Metres drawn for 1 N.", 1e-6, 1e3),
     Setting("markers.acceleration_scale", "number", 0.012, "Metres drawn for 1 m/s².", 1e-6, 1e3),
+    Setting("markers.ellipsoid", "switch", False, "Draw each set's largest ellipsoid about the origin too."),
     Setting("markers.clip", "number", 0.6, "Sets are drawn up to this far from the tip (m).", 1e-3, 1e3),
 )
 SETTINGS = {setting.name: setting for setting in _TABLE}
 _NOT_OF_THE_MODEL = re.compile(
-    r"(task|sets|horizon|rate|backend|accuracy|keep_limits|input_timeout)$|uncertainty\.|markers\."
+    r"(task|sets|horizon|rate|backend|accuracy|keep_limits|input_timeout|franka.find_topics)$|uncertainty\.|markers\."
 )
 MODEL_SETTINGS = {name: setting for name, setting in SETTINGS.items() if not _NOT_OF_THE_MODEL.match(name)}
 ROS_OWN = re.compile(r"use_sim_time|start_type_description_service|qos_overrides\..*")

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import shlex
+import sys
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, SetEnvironmentVariable
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from capability_monitor.errors import InputError
-from capability_monitor.formats.parameter_files import read_parameters
-from capability_monitor.formats.settings import SETTINGS
-from capability_monitor.model.bundled import config_folder, preset_path
+from capability_monitor.formats.parameter_files import over_preset, read_config
+from capability_monitor.formats.settings import SETTINGS, Setting
+from capability_monitor.model.bundled import config_folder
 from capability_monitor.model.text import parse_yaml_value
+from capability_monitor.ros.locality import local_environment
 from launch import LaunchDescription  # type: ignore[attr-defined]
 
 PACKAGE = "capability_monitor"
@@ -25,7 +28,7 @@ COMMON_ARGUMENTS = {
     "horizon": ("", "How long each set holds (s). If empty, as in the parameter file, or 0.02."),
     "rate": ("", "The most cycles in a second. If empty, as in the parameter file, or 100."),
     "rviz": ("false", "Whether to start RViz."),
-    "fixed_frame": ("", "RViz's fixed frame, if it is not the arm's usual base."),
+    "fixed_frame": ("", "RViz's fixed frame. If empty, the base of the model."),
 }
 DRIVER_ARGUMENTS = {
     "description_topic": ("robot_description", "The topic of the URDF."),
@@ -53,16 +56,23 @@ def switch(arguments: Arguments, name: str) -> bool:
     return value in ("true", "1")
 
 
-def parameters_of(arguments: Arguments, preset: Mapping[str, Any]) -> dict[str, Any]:
+def parameters_of(
+    arguments: Arguments, preset: Mapping[str, Any], own: Mapping[str, Setting] = SETTINGS
+) -> dict[str, Any]:
     """Return the parameters: from a preset, then from the user's file, then from the arguments.
 
     The file is read here, since ROS's own parser refuses a byte-order mark, or a list such as [1, 1.5].
     """
-    given = {**preset, **(read_parameters(preset_path(arguments["params_file"])) if arguments["params_file"] else {})}
-    given.update({name: parse_yaml_value(arguments[name]) for name in ("horizon", "rate") if arguments[name]})
+    named, given = (
+        read_config(arguments["params_file"], "capability_monitor" if own is SETTINGS else "capability_guard")
+        if arguments["params_file"]
+        else ({}, {})
+    )
+    given.update({name: parse_yaml_value(arguments[name]) for name in ("horizon", "rate") if arguments.get(name)})
     given.update({name: arguments[name] for name in ("urdf", "tip", "base") if arguments.get(name)})
     given.update({"use_sim_time": True} if switch(arguments, "use_sim_time") else {})
-    checked = {name: SETTINGS[name].checked(value) if name in SETTINGS else value for name, value in given.items()}
+    table, merged = {**SETTINGS, **own}, over_preset({**preset, **named}, given)
+    checked = {name: table[name].checked(value) if name in table else value for name, value in merged.items()}
     return {name: value for name, value in checked.items() if value not in (None, [], "")}
 
 
@@ -83,17 +93,25 @@ def node(executable: str, arguments: Arguments, parameters: Mapping[str, Any], p
     )
 
 
-def rviz(arguments: Arguments, fixed_frame: str) -> list[Any]:
-    """Return the action that starts RViz, if it was asked for."""
+def only_this_machine() -> list[Any]:
+    """Return the actions that keep the later nodes' traffic on this machine."""
+    return [SetEnvironmentVariable(name, value) for name, value in local_environment().items()]
+
+
+def rviz(arguments: Arguments, leader: str = "capability_monitor") -> list[Any]:
+    """Return the action that starts RViz, if it was asked for. The node `leader` tells it the frame."""
     if not switch(arguments, "rviz"):
         return []
+    frame, description = arguments["fixed_frame"], arguments.get("description_topic", "robot_description")
+    starter = [sys.executable, "-m", "capability_monitor.ros.rviz_start", f"{arguments['namespace']}/{leader}"]
     return [
         Node(
             package="rviz2",
             executable="rviz2",
             namespace=arguments["namespace"],
-            arguments=["-d", str(config_folder() / "capabilities.rviz"), "-f", arguments["fixed_frame"] or fixed_frame],
+            prefix=None if frame else shlex.join(starter),
+            arguments=["-d", str(config_folder() / "capabilities.rviz"), *(["-f", frame] if frame else [])],
             parameters=[{"use_sim_time": switch(arguments, "use_sim_time")}],
-            remappings=[("robot_description", arguments.get("description_topic", "robot_description"))],
+            remappings=[("robot_description", description)] if frame else [],
         )
     ]

@@ -12,7 +12,7 @@ from capability_monitor.formats.settings import Settings, checked_settings
 from capability_monitor.model.robot import Robot
 from capability_monitor.stream.watch import Watch
 
-_DISPLAY_ONLY = ("rate", "markers.")
+_DISPLAY_ONLY = ("rate", "markers.", "franka.find_topics")
 
 
 class ModelSource:
@@ -49,7 +49,7 @@ class ModelSource:
             self.settings = settings
             if self._description is not None:
                 self.describe(self._description)
-        elif self.watch is None or {"urdf", "xacro_args"} & set(changed):
+        elif self.watch is None or {"urdf", "xacro_args", "package_path"} & set(changed):
             self._load(settings, robot_from(settings, self._description))
             self.problem = ""
         else:

@@ -8,6 +8,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from rcl_interfaces.msg import SetParametersResult
@@ -16,11 +17,13 @@ from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 
+from capability_monitor.capabilities.monitor import MAX_HORIZON
 from capability_monitor.capabilities.result import Status
 from capability_monitor.errors import CapabilityError
 from capability_monitor.formats.settings import ROS_OWN, SETTINGS
 from capability_monitor.model.text import printable
 from capability_monitor.ros.diagnostics import Diagnostics
+from capability_monitor.ros.finder import franka_topics, seen, topics_of
 from capability_monitor.ros.markers import Markers
 from capability_monitor.ros.model_source import ModelSource
 from capability_monitor.ros.outputs import Outputs
@@ -41,6 +44,7 @@ from capability_monitor.stream.watch import Reading, Watch
 _QUEUE = 64  # messages kept between two cycles: all are checked against the open boxes, and the newest is evaluated
 _FAST_INPUT = 0.0025  # for samples that come this often, the next tick is soon enough (s)
 _BREATH = 2e-4  # the least pause between two ticks, in which the executor's thread can take the lock (s)
+_MOST_LATENCY = 0.25  # that a horizon is lengthened for (s)
 _REPORT_PERIOD = 0.5
 _FAULT_PERIOD = 0.05  # between two sets of empty constraints (s)
 
@@ -64,10 +68,10 @@ class MonitorNode(Node):
         self._outcome: Reading | Fault = Fault(Status.STALE_INPUT, "no joint state has come")
         self._announced: Watch | None = None
         self._next_fault, self._backend = 0.0, ""
-        self._inbox = Inbox(self, JointState, "joint_states", best_effort(_QUEUE), self._locked(self._cycle))
-        self.create_subscription(String, "robot_description", self._locked(self._on_description), LATCHED)
+        self._topics: dict[str, str] = {}
+        self._listen("joint_states", "robot_description")
         self.add_on_set_parameters_callback(self._locked(self._on_parameters))
-        self._next_cycle = 0.0
+        self._next_cycle = self._latency = 0.0
 
     def run(self, executor: SingleThreadedExecutor, stop: Stop) -> None:
         """Work until told to stop, and leave nothing behind that looks valid."""
@@ -83,6 +87,28 @@ class MonitorNode(Node):
                 due = max(due + period / math.ceil(period / _FAULT_PERIOD), time.monotonic() - period)
         self._fail(Fault(Status.STALE_INPUT, "the monitor has stopped"))
 
+    def _listen(self, *topics: str) -> None:
+        states, description = map(self.resolve_topic_name, topics)
+        if states != self._topics.get("joint states topic"):
+            self._inbox = Inbox(self, JointState, topics[0], best_effort(_QUEUE), self._locked(self._cycle))
+        if description != self._topics.get("description topic"):
+            self.create_subscription(String, topics[1], self._locked(self._on_description), LATCHED)
+        self._topics = {"joint states topic": states, "description topic": description}
+
+    def _look_around(self) -> list[str]:
+        """Say which topics there are in place of silent ones, or move to those of the only Franka driver."""
+        topics, (states, description), has_model = topics_of(self), self._topics.values(), bool(self._source.watch)
+        if self._source.settings["franka.find_topics"] and (found := franka_topics(topics)):
+            states = states if states in topics.states else found[0]
+            description = description if has_model or description in topics.descriptions else found[1]
+            if [states, description] != list(self._topics.values()):
+                self._inbox.is_open = False
+                self._listen(states, description)
+                self.get_logger().info(f"Found a Franka driver on {states}.")
+        return seen("joint states", states, topics.states) + seen("descriptions", description, topics.descriptions) * (
+            not has_model
+        )
+
     def _locked(self, callback: Callable[[Any], Any]) -> Callable[[Any], Any]:
         def locked(argument: Any) -> Any:
             with self._lock:
@@ -97,7 +123,7 @@ class MonitorNode(Node):
             if self._inbox.is_open:
                 executor.wake()
         else:
-            waiting = [] if self._inbox.is_open else self._inbox.drain()
+            waiting = [] if self._inbox.is_open else self._inbox.dated()
             if fault := watch.intake.fault(take_joint_states(self, watch.intake, waiting, wall), wall):
                 self._inbox.is_open = False
                 self._fail(fault)
@@ -107,18 +133,30 @@ class MonitorNode(Node):
         if watch is None:
             self._inbox.drain()
             return self._fail(Fault(Status.NO_MODEL, self._source.problem))
-        now = take_joint_states(self, watch.intake, [*first, *self._inbox.drain()], started)
-        outcome = watch.step(now, started)
+        now = take_joint_states(self, watch.intake, [*((each, 0) for each in first), *self._inbox.dated()], started)
+        outcome = watch.step(now, started, self._lengthened(watch))
         self._inbox.is_open = outcome is None and not 0 < watch.intake.period < _FAST_INPUT
         if isinstance(outcome, Fault):
             self._fail(outcome)
         elif outcome:
+            period, age = 1 / self._source.settings["rate"], now + time.monotonic() - started - outcome.sample.stamp
+            if max(age, period) > outcome.horizon:
+                outcome = replace(outcome, status=outcome.status | Status.SLOW_INPUT, is_expired=age > outcome.horizon)
             self._outputs.publish(watch, outcome)
             self._outcome, duration = outcome, time.monotonic() - started
-            self._diagnostics.count(duration, now + duration - outcome.sample.stamp)
-            self._next_cycle = started + 1 / self._source.settings["rate"] - _FAULT_PERIOD / 2
+            self._diagnostics.count(duration, now + duration - outcome.sample.stamp, outcome.is_expired)
+            self._next_cycle, self._latency = (
+                started + period - _FAULT_PERIOD / 2,
+                max(0.98 * self._latency, min(duration, _MOST_LATENCY)),
+            )
             self._draw(watch, outcome, started)
         return None
+
+    def _lengthened(self, watch: Watch) -> float | None:
+        """Return a horizon that outlasts two cycles of the slow back end, unless the user chose that back end."""
+        if watch.monitor.backend == "compiled" or self._source.settings["backend"] != "auto":
+            return None
+        return min(max(watch.monitor.horizon + self._latency, 2 * self._latency), MAX_HORIZON)
 
     def _draw(self, watch: Watch, reading: Reading, wall: float) -> None:
         try:
@@ -138,10 +176,13 @@ class MonitorNode(Node):
         if watch and (watch is not self._announced or watch.monitor.backend != self._backend):
             self._announced, self._backend = watch, watch.monitor.backend
             self.get_logger().info(printable(f"Monitoring {watch.robot!r} on the {self._backend} back end."))
-            for warning in watch.robot.warnings:
+            for note in watch.robot.notes:
+                self.get_logger().info(printable(note))
+            for warning in (*watch.robot.warnings, *(f"Left out: {each}." for each in watch.robot.left_out)):
                 self._log.warn(warning)
             gc.freeze()  # a full collection over the compiler's objects would hold up a cycle
-        for warning in self._diagnostics.publish(self._outcome):
+        hints = self._look_around() if isinstance(self._outcome, Fault) else []
+        for warning in self._diagnostics.publish(self._outcome, hints, self._topics):
             self._log.warn(warning)
 
     def _on_description(self, message: Any) -> None:

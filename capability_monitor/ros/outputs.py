@@ -42,7 +42,7 @@ class Outputs:
 
     def publish(self, watch: Watch, reading: Reading) -> None:
         """Send a cycle's sets."""
-        result, stamp, horizon = reading.result, reading.sample.stamp, watch.monitor.horizon
+        result, stamp, horizon = reading.result, reading.sample.stamp, reading.horizon
         for name in reversed(SET_NAMES):  # a controller waits for the last one
             self._send(name, getattr(result, name), stamp, horizon, watch.set_status(result, reading.status, name))
         if self._typed and self._typed.get_subscription_count():

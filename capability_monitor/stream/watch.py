@@ -30,6 +30,7 @@ class Reading:
     status: Status
     horizon: float
     doubts: tuple[str, ...]  # why PREDICTION_MISSED is set
+    is_expired: bool = False  # whether the horizon was over when the sets were ready
 
 
 class Watch:

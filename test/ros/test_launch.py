@@ -1,5 +1,6 @@
 """The launch files, under the real `ros2 launch`, where that and this package are installed."""
 
+import re
 import shutil
 import signal
 import subprocess
@@ -11,6 +12,7 @@ import capability_monitor as cm
 pytest.importorskip("launch_ros")
 if not shutil.which("ros2"):
     pytest.skip("ros2 is not on the PATH", allow_module_level=True)
+from std_msgs.msg import Float64MultiArray
 
 
 @pytest.fixture
@@ -51,3 +53,24 @@ def test_any_arm_with_a_file_that_ros_would_refuse(rig, launch, tmp_path):
     )
     rig.drive()
     assert rig.next_set("joint_acceleration").polytope.ball_radius == pytest.approx(1)
+
+
+def test_a_franka_without_inertials_is_found_in_its_drivers_namespace(rig, panda, tmp_path):
+    bare = tmp_path / "bare.urdf"
+    bare.write_text(re.sub("<inertial>.*?</inertial>", "", panda.urdf, flags=re.S))
+    heard = rig.listen(Float64MultiArray, "/capability_monitor/constraints/force")
+    rig.drive(topic="franka/joint_states")
+    rig.describe(bare.read_text())
+    for arguments in ([], [f"urdf:={bare}"]):
+        with subprocess.Popen(["ros2", "launch", "capability_monitor", "panda.launch.py", *arguments]) as process:
+            heard.clear()
+            try:
+                rig.until(lambda: heard and cm.decode_constraints(heard[-1]).polytope.ball_radius > 20)
+            finally:
+                process.send_signal(signal.SIGINT)
+
+
+def test_the_guard_starts_with_a_simulated_arm(rig, launch):
+    launch("guard.launch.py")
+    rig.until(lambda: rig.diagnostics.get("summary") == "no target comes")
+    assert rig.diagnostics["controller"] == f"{rig.namespace}/simulator/joint_trajectory"

@@ -1,22 +1,31 @@
 """The monitor's node, in another process, over real topics."""
 
+import array
 import copy
 import math
+import re
 import signal
+import time
 
 import numpy as np
 import pytest
-from checks import TOLERANCE, joint
+from checks import CASES, TOLERANCE, joint
 from oracle import SETS, START, extreme_points
 
 import capability_monitor as cm
+from capability_monitor.formats.settings import SETTINGS
 
 pytest.importorskip("rclpy")
 from diagnostic_msgs.msg import DiagnosticArray
-from rcl_interfaces.srv import DescribeParameters
+from rcl_interfaces.msg import Parameter
+from rcl_interfaces.srv import DescribeParameters, GetParameters, ListParameters, SetParameters
+from rclpy.duration import Duration
+from rclpy.parameter import get_parameter_value, parameter_value_to_python
+from rclpy.time import Time
 from rig import NAMES, PANDA, Rig
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray
 from visualization_msgs.msg import Marker, MarkerArray
 
 Status = cm.Status
@@ -53,10 +62,10 @@ def test_published_sets_are_achievable(rig, panda_oracle, reliable, random):
     rig.listen_to_sets()
     rig.edit = shuffle
     rig.drive(reliable)
-    window = panda_oracle.window(np.array([0.0, -4.0, -0.6, 22.0, 0.6, 2.3, 0.0]), 0.03)
     for name in SETS:
         constraints = rig.next_set(name)
         q, dq = START + 0.05 * np.sin(constraints.stamp), np.full(7, 0.05 * np.cos(constraints.stamp))
+        window = panda_oracle.window(panda_oracle.terms(q, dq)[3], 0.03)
         assert constraints.valid_for == 0.03
         assert panda_oracle.violation(name, extreme_points(constraints.polytope, random), q, dq, window) < TOLERANCE
         assert constraints.polytope.ball_radius > 0.6 * panda_oracle.exact_radius(name, q, dq, window)
@@ -72,6 +81,8 @@ def test_it_starts_on_a_cold_cache_and_ends_cleanly(rig, tmp_path):
     rig.drive()
     rig.next_set()
     assert rig.until(lambda: rig.diagnostics.get("back end")) == "pinocchio"
+    rig.until(lambda: "the horizon is lengthened" in rig.diagnostics["summary"])
+    assert rig.next_set(where=lambda each: each.usable_at(time.time())).valid_for > 0.02
     process.send_signal(signal.SIGINT)
     assert process.wait(30) == 0
     assert "Traceback" not in rig.log()
@@ -121,7 +132,7 @@ def test_a_busy_node_still_answers(rig):
 
 def test_bad_messages_give_no_valid_set_and_no_flood(running):
     def frozen(message):
-        message.position, message.velocity = START.tolist(), [0.1] * 7
+        message.position, message.velocity, message.effort = START.tolist(), [0.1] * 7, []
 
     def shifted(seconds):
         return lambda message: setattr(message.header.stamp, "sec", message.header.stamp.sec + seconds)
@@ -178,7 +189,7 @@ def test_markers_show_the_published_sets_at_the_tip(running, panda):
     }
     assert set(drawn) == {f"{name}/{part}" for name in SETS[:3] for part in ("faces", "edges", "ball", "cube", "label")}
     assert len({(drawn[f"{name}/ball"].color.g, drawn[f"{name}/ball"].color.b) for name in SETS[:3]}) == 3
-    for name, unit in zip(SETS, ("m/s", "N", "m/s²"), strict=False):
+    for name, unit in zip(SETS, ("m/s", "N", "m/s^2"), strict=False):
         faces, place = drawn[f"{name}/faces"], drawn[f"{name}/faces"].pose.position
         a, b, c = np.reshape([(p.x, p.y, p.z) for p in faces.points], (-1, 3, 3)).swapaxes(0, 1)
         normals = np.cross(b - a, c - a)
@@ -187,7 +198,8 @@ def test_markers_show_the_published_sets_at_the_tip(running, panda):
         assert distances.min() == pytest.approx(drawn[f"{name}/ball"].scale.x / 2, rel=1e-4)
         assert faces.header.frame_id == "panda_link0"
         assert np.allclose([place.x, place.y, place.z], panda.tip_pose(START)[:3, 3], atol=0.1)
-        assert unit in drawn[f"{name}/label"].text
+        assert (unit in (label := drawn[f"{name}/label"]).text, label.text.isascii(), label.scale.x > 0) == 3 * (True,)
+        assert wide.all()
 
 
 def test_descriptions_reload_and_bad_ones_are_refused(rig, panda):
@@ -306,3 +318,96 @@ def test_a_closed_loop_over_topics(rig, panda):
     assert panda.tip_pose(states[-1].position[:7])[1, 3] > -0.45
     assert panda.limits.position.contains(np.array([each.position[:7] for each in states]))
     assert panda.limits.velocity.contains(np.array([each.velocity[:7] for each in states]))
+
+
+def test_expired_sets_are_never_ok(running):
+    def late(message):
+        message.header.stamp = (Time.from_msg(message.header.stamp) - Duration(seconds=0.05)).to_msg()
+
+    markers = running.listen(MarkerArray, "capability_monitor/markers")
+    running.edit = late
+    running.until(lambda: "input is late" in running.diagnostics["summary"])
+    assert all(running.next_set().status & Status.SLOW_INPUT for _ in range(10))
+    markers.clear()
+    drawn = running.until(
+        lambda: [each for message in markers for each in message.markers if each.action == Marker.ADD]
+    )
+    assert all(each.text.endswith("(expired)") for each in drawn)
+
+
+def test_an_unstamped_message_is_dated_by_its_arrival(rig):
+    def unstamp(message):
+        sent.append(time.time())
+        message.header.stamp = JointState().header.stamp
+
+    sent, rig.edit = [], unstamp
+    rig.start("monitor", {**PANDA, "rate": 7, "horizon": 0.2})
+    rig.listen_to_sets()
+    rig.drive(period=0.11)
+    stamps = [rig.next_set().stamp for _ in range(20)]
+    assert np.median([min(abs(stamp - each) for each in sent) for stamp in stamps]) < 0.01  # and not by the next tick
+
+
+def test_a_set_that_is_absent_is_a_warning_and_silence_names_the_topics(rig):
+    rig.start("monitor", {"urdf": str(CASES / "plain.urdf"), "tip": "tool"})
+    rig.node.create_publisher(JointState, "arm/states", 1)
+    rig.until(lambda: f"{rig.namespace}/arm/states" in rig.diagnostics.get("summary", ""))
+    rig.processes.pop("monitor").terminate()
+    rig.start("monitor", {})
+    rig.describe(
+        re.sub(
+            "<inertial>.*?</inertial>",
+            "",
+            cm.bundled_urdf("panda").read_text().replace("panda_link8", "end"),
+            flags=re.S,
+        )
+    )
+    rig.drive()
+    rig.until(lambda: "cannot be given, since the URDF has no inertials" in rig.diagnostics["summary"])
+    assert rig.diagnostics["level"] == b"\x01"
+
+
+def test_a_dump_of_the_parameters_loads_again(running):
+    names = running.call(ListParameters, "capability_monitor/list_parameters", ListParameters.Request()).result.names
+    values = running.call(GetParameters, "capability_monitor/get_parameters", GetParameters.Request(names=names)).values
+    dump = {
+        name: list(each) if isinstance(each := parameter_value_to_python(value), array.array) else each
+        for name, value in zip(names, values, strict=True)
+    }
+    assert {None, ""} <= {each for each in dump.values() if not isinstance(each, list)}
+    loaded = [
+        Parameter(name=name, value=get_parameter_value(str(value))) for name, value in dump.items()
+    ]  # as ros2 param does
+    results = running.call(
+        SetParameters, "capability_monitor/set_parameters", SetParameters.Request(parameters=loaded)
+    ).results
+    assert {
+        name for name, each in zip(names, results, strict=True) if not each.successful and name in SETTINGS
+    } == set()
+    assert running.set(acceleration_limit="[15, 7.5, 2, 12.5, 15, 20, 20]").successful
+    running.next_set("joint_acceleration", lambda each: 1.9 < each.polytope.ball_radius <= 2)
+    running.processes.pop("monitor").terminate()
+    running.start("monitor", {**dump, "horizon": 0.025})
+    assert running.next_set("joint_acceleration", lambda each: each.valid_for == 0.025).polytope.ball_radius > 2
+
+
+@pytest.mark.parametrize("ending", ["silence", "shutdown"])
+def test_the_controller_leaves_a_command_that_can_be_held(rig, panda_oracle, ending):
+    pytest.importorskip("daqp")
+    commands, states = rig.listen(Float64MultiArray, "simulator/command"), rig.listen(JointState, "joint_states")
+    rig.start("simulator", {**PANDA, "sweep": False})
+    rig.start("monitor", PANDA)
+    rig.start("controller", {**PANDA, "chase": True})
+    rig.until(lambda: commands and states and np.abs(states[-1].velocity).max() > 1)
+    process = rig.processes.pop("simulator" if ending == "silence" else "controller")
+    process.terminate()
+    rig.until(
+        lambda: (
+            process.poll() is not None
+            and len(commands) > 3
+            and commands[-1].data == commands[-2].data == commands[-3].data
+        )
+    )
+    q = np.array(states[-1].position[:7])
+    assert abs(commands[-1].data[0]) < 1e-9  # gravity has no torque about the first axis
+    assert np.abs(commands[-1].data - panda_oracle.terms(q, 0 * q)[3]).max() < (8 if ending == "silence" else 1)
