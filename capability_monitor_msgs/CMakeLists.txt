@@ -13,5 +13,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   DEPENDENCIES builtin_interfaces std_msgs
 )
 
+install(DIRECTORY include/ DESTINATION include/${PROJECT_NAME})
+
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()

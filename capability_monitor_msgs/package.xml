@@ -13,6 +13,7 @@
   <depend>builtin_interfaces</depend>
   <depend>std_msgs</depend>
 
+  <build_export_depend>eigen</build_export_depend>
   <exec_depend>rosidl_default_runtime</exec_depend>
 
   <member_of_group>rosidl_interface_packages</member_of_group>
