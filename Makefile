@@ -4,13 +4,17 @@ VENV ?= .venv
 ROS ?= ros
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test sweep lint bench
 
 demo: $(VENV)/.demo
+	@$(BIN)/capability-monitor compile
 	@$(BIN)/capability-monitor demo $(ARGS)
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest -n 2 -m "not sweep" $(ARGS)
+
+sweep: $(VENV)/.test
+	$(BIN)/python -m pytest -n 2 -m sweep $(ARGS)
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
@@ -18,7 +22,7 @@ lint: $(VENV)/.test
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(VENV)/.test
+bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/run.py $(ARGS)
 
 $(BIN)/python:
@@ -31,4 +35,8 @@ $(VENV)/.demo: setup.py | $(BIN)/python
 
 $(VENV)/.test: setup.py | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[$(ROS),test]' ruff mypy import-linter types-PyYAML
+	touch $@
+
+$(VENV)/.bench: $(VENV)/.test
+	$(BIN)/python -m pip install --quiet --editable '.[bench]'
 	touch $@

@@ -28,6 +28,8 @@ def random():
 
 @pytest.fixture(params=["pinocchio", "compiled"])
 def backend(request):
+    if request.param == "compiled":
+        pytest.importorskip("numba")
     return request.param
 
 

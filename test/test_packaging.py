@@ -23,6 +23,7 @@ def test_the_cache_needs_neither_the_install_nor_a_home(tmp_path):
     assert list(tmp_path.glob("cache-*/**/*split_box*.nbc"))
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("route", ["wheel", "git"])
 def test_it_installs_and_runs_elsewhere(route, tmp_path):
     def run(*command, cwd=tmp_path):

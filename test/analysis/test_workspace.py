@@ -108,6 +108,7 @@ def test_the_budget_stops_a_job_cleanly(panda, region):
         radius_map(panda, "force", panda.limits.position, 0.1)
 
 
+@pytest.mark.sweep
 def test_a_cluster_gives_the_same_paving_though_a_worker_is_killed(panda, region, warm_cache):
     distributed = pytest.importorskip("distributed")
     with distributed.LocalCluster(

@@ -14,10 +14,12 @@ from capability_monitor.enclosure import margins
 ROWS = {"linear": [0, 1, 2], "angular": [3, 4, 5], "full": range(6), "x z": [0, 2], "y": [1], "z x rx rz": [2, 0, 3, 5]}
 
 
+@pytest.mark.parametrize("count", [25, pytest.param(340, marks=pytest.mark.sweep)])
 @pytest.mark.parametrize("horizon", [0, 0.001, 0.01, 0.02, 0.05, 0.1])
-def test_panda_vertices_are_achievable(panda, panda_oracle, horizon, random):
-    filled = check_states(cm.Monitor(panda, horizon, backend="compiled"), panda_oracle, 340, random)
-    assert filled.min() > (30 if horizon < 0.1 else 0)  # over 0.1 s, J̇ q̇ mostly outgrows what the joints can offset
+def test_panda_vertices_are_achievable(panda, panda_oracle, horizon, count, random):
+    filled = check_states(cm.Monitor(panda, horizon, backend="compiled"), panda_oracle, count, random)
+    assert filled[[0, 1, 3]].min() > count // 11
+    assert filled[2] >= count // (11 if horizon < 0.1 else 340)  # over 0.1 s, J̇ q̇ mostly outgrows the joints
 
 
 def test_the_reference_back_end_is_sound_too(panda, panda_oracle, random):
@@ -92,7 +94,8 @@ def test_worst_case_motions_stay_in_the_box(panda, panda_oracle, random):
             assert cm.Interval.around(box.position, 1e-12).contains(position)
             assert cm.Interval.around(box.velocity, 1e-12).contains(velocity)
         assert position[0].max() >= box.position.upper.max() - 0.11  # the box is not simply huge
-        assert np.isclose(velocity[0], box.velocity.upper)[2 * dq < limits.velocity.upper - 0.2].all()
+        unlimited = 2 * dq + 0.05 * PANDA_ACCELERATION  # where the velocity limit may not be kept
+        assert (np.isclose(velocity[0], box.velocity.upper) | np.isclose(unlimited, box.velocity.upper)).all()
 
 
 def test_torque_bounds_a_heavy_arm_that_has_no_acceleration_limit(backend, random):
@@ -134,6 +137,7 @@ def test_unmodelled_torque_and_effort_error(panda, panda_oracle, random):
         assert check_states(monitor, panda_oracle, 20, random, effort_error=-sign * error).min() > 5
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("horizon", "targets"),
     [(0.01, [0.97, 0.98, 0.85, 0.96]), (0.02, [0.94, 0.97, 0.78, 0.95]), (0.05, [0.8, 0.92, 0.45, 0.92])],
