@@ -84,6 +84,7 @@ class ControllerNode(Node):
         self._controller, self._dynamics = Controller(robot, braking=self._own["braking"]), Dynamics(robot)
         self._intake, self._robot = Intake(robot, Uncertainty(), _STATE_TIMEOUT, _STATE_TIMEOUT), robot
         self._torque_ends = robot.limits.torque.lower, robot.limits.torque.upper
+        self._wildest, self._seen = 1.5 * robot.limits.velocity.mag, -np.inf
         self._home: Array | None = None
         self._acceleration: Array = 0.0
         self._last, self._target, self._constraints, self._state = -np.inf, None, None, None
@@ -125,12 +126,14 @@ class ControllerNode(Node):
             self._log.warn(f"Braking, since the constraints cannot be used: {error}")
             self._constraints, command = None, self._controller.step(q, dq, None, now=now, period=period)
         self._state, self._acceleration, self._last = (q, dq), command.acceleration, wall
+        self._seen = wall
         self._send(command.torque, q)
 
     def _brake_blindly(self, wall: float, period: float) -> None:
-        """Carry the state forward as the last command meant it to go, until that state is at rest."""
+        """Carry the state forward as the last command meant it to go, until it is at rest, or past belief."""
         q, dq = self._state
-        if np.abs(dq).max() <= _AT_REST:
+        is_lost = wall - self._seen > _LONGEST_STOP or (np.abs(dq) > self._wildest).any()
+        if is_lost or np.abs(dq).max() <= _AT_REST:
             return self._hold()
         span, self._last = min(wall - self._last, 2 * _STATE_TIMEOUT), wall
         self._state = q, dq = q + span * (dq + span * self._acceleration / 2), dq + span * self._acceleration
@@ -139,6 +142,7 @@ class ControllerNode(Node):
         return self._send(command.torque, q)
 
     def _hold(self) -> None:
+        self._state, self._acceleration = (self._state[0], 0 * self._state[1]), 0.0
         self._send(self._dynamics.gravity(self._state[0]).clip(*self._torque_ends), self._state[0])
 
     def _send(self, torque: Array, position: Array) -> None:

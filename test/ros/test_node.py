@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from checks import CASES, TOLERANCE, joint
 from oracle import SETS, START, extreme_points
+from scipy.optimize import least_squares
 
 import capability_monitor as cm
 from capability_monitor.formats.settings import SETTINGS
@@ -409,5 +410,10 @@ def test_the_controller_leaves_a_command_that_can_be_held(rig, panda_oracle, end
         )
     )
     q = np.array(states[-1].position[:7])
-    assert abs(commands[-1].data[0]) < 1e-9  # gravity has no torque about the first axis
-    assert np.abs(commands[-1].data - panda_oracle.terms(q, 0 * q)[3]).max() < (8 if ending == "silence" else 1)
+    reach = (
+        1.0 if ending == "silence" else 0.02
+    )  # with no states, it holds the pose at which it expects the arm to halt
+    held = least_squares(
+        lambda pose: panda_oracle.terms(pose, 0 * q)[3] - commands[-1].data, q, bounds=(q - reach, q + reach)
+    )
+    assert np.abs(held.fun).max() < 0.05
