@@ -5,12 +5,14 @@ from __future__ import annotations
 import array
 import sys
 import time
+from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.qos import QoSProfile
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, String
 from trajectory_msgs.msg import JointTrajectory
@@ -27,6 +29,7 @@ from capability_monitor.ros.parameters import NODE_OPTIONS, declare_settings
 from capability_monitor.ros.plumbing import (
     LATCHED,
     NEWEST,
+    Dated,
     Inbox,
     QuietLog,
     Stop,
@@ -61,7 +64,7 @@ class SimulatorNode(Node):
             for j in joints
             if j.kind in MOVABLE and j.name not in self._robot.joint_names
         }
-        self._trajectories = Inbox(self, JointTrajectory, "simulator/joint_trajectory", NEWEST)
+        self._trajectories = Inbox(self, JointTrajectory, "simulator/joint_trajectory", QoSProfile(depth=100))
         self._commands = Inbox(self, Float64MultiArray, "simulator/command", NEWEST)
         self._samples = self._played(given["recording"]) if given["recording"] else self._simulated(given["sweep"])
         self._publisher = self.create_publisher(JointState, "joint_states", 10)
@@ -91,14 +94,17 @@ class SimulatorNode(Node):
     def _simulated(self, sweeps: bool) -> Iterator[JointSample]:
         arm, names = SimulatedArm(self._robot, sweeps), self._robot.joint_names
         follower: Follower | None = None
+        waiting = deque[Dated]()
         while True:
             now = self._start + arm.steps * PERIOD
             for command in self._commands.drain():
                 if len(command.data) == len(names) and np.isfinite(command.data).all():
                     follower = None
                     arm.command(np.array(command.data))
-            for message in self._trajectories.drain():
-                follower = self._follow(follower or Follower(arm.position), message, now) or follower
+            waiting.extend(self._trajectories.dated())
+            # Where the simulation lags, it must not act on a message before the moment at which that came.
+            while waiting and (time.time() - 1e-9 * waiting[0][1]) >= now_of(self) - now:
+                follower = self._follow(follower or Follower(arm.position), waiting.popleft()[0], now) or follower
             if follower:
                 arm.track(follower.advance(now))
             arm.step()
