@@ -31,6 +31,7 @@ from capability_monitor.kernels.backends import has_compiler
 from capability_monitor.ros.locality import local_environment
 
 _REFRESH = 0.05  # s
+_ROOMY = {"period": 0.02, "delay": 0.04, "state_timeout": 0.25}  # the guard shares its cores with a browser
 _PRCTL, _PR_SET_PDEATHSIG = getattr(ctypes.CDLL(None), "prctl", None), 1
 
 
@@ -96,7 +97,7 @@ def _nodes(
     own: dict[str, Settings] = {
         "simulator": {"recording": str(options.recording or ""), "sweep": not (options.controller or options.guard)},
         "monitor": {"urdf": ""},
-        **({"guard": {"urdf": "", "chase": True, **_regions(settings)}} if options.guard else {}),
+        **({"guard": {"urdf": "", "chase": True, **_ROOMY, **_regions(settings)}} if options.guard else {}),
         **({"controller": {"urdf": "", "chase": True}} if options.controller else {}),
     }
     nodes = {}

@@ -110,6 +110,8 @@ class GuardNode(Node):
         now = take_joint_states(self, self._intake, self._states.dated(), wall)
         self._sample = self._intake.take(now, wall) or self._sample
         target = self._targets.newest(self._robot, escort.step, now, wall)
+        if self._targets.chases and escort.fault:  # after a fault the guard waits for the targets to pause
+            target = None
         if not self._commands.get_subscription_count():
             target, self._problem = None, f"no controller listens to {self._commands.topic_name}"
         else:

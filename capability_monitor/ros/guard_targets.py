@@ -21,10 +21,10 @@ _CHASE_PERIOD, _CHASE_TARGETS, _CHASE_SHARE = 1.4, 64, 0.6  # a target is this s
 
 
 class Targets:
-    """`position` is the newest target while that is a position."""
+    """`position` is the newest target while that is a position, and `chases` says that the targets are made up."""
 
     def __init__(self, node: Node, own: Settings, log: QuietLog) -> None:
-        self._own, self._log, self._chases = own, log, own["chase"]
+        self._own, self._log, self.chases = own, log, own["chase"]
         self._inboxes = {
             "target_position": Inbox(node, JointState, "~/joint_target", best_effort(1)),
             "target_velocity": Inbox(node, JointState, "~/joint_velocity", best_effort(1)),
@@ -40,8 +40,8 @@ class Targets:
             (received, kind, message) for kind, inbox in self._inboxes.items() for message, received in inbox.dated()
         ]
         if came:
-            self._newest, self._came, self._chases = max(came, key=lambda each: each[0])[1:], wall, False
-        target = self._wild_target(robot, step, wall) if self._chases else self._usable(robot, step, now, wall)
+            self._newest, self._came, self.chases = max(came, key=lambda each: each[0])[1:], wall, False
+        target = self._wild_target(robot, step, wall) if self.chases else self._usable(robot, step, now, wall)
         self.position = (target or {}).get("target_position")
         return target
 
