@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +31,7 @@ _SHORTEST, _SHORTEST_RADIUS = 1e-7, 1e-5  # a stretch is halved down to these le
 _SHORTEST_HOPELESS = 2e-3  # or to this one, if not even its middle instant can be proved
 _INSTANT = 1e-7  # the torque's rate at an instant is bounded over a stretch of this length (s)
 _MAX_HALVINGS, _BATCH = 400_000, 2048
+_LOOKS = 22  # halvings in the search for the worst of a violation
 
 # De Casteljau's scheme at the middle: the control points of the left half, and of the right.
 _LEFT = np.array([[math.comb(i, k) / 2**i for k in range(6)] for i in range(6)])
@@ -68,6 +69,10 @@ class Stretches(NamedTuple):
         """Return their first and their second halves."""
         first = Stretches(self.start, self.span / 2, _LEFT @ self.points, self.noise)
         return first, Stretches(self.start + first.span, first.span, _RIGHT @ self.points, self.noise)
+
+    def halved(self) -> Stretches:
+        """Return all those halves, in order."""
+        return Stretches(*(np.stack([a, b], 1).reshape(-1, *a.shape[1:]) for a, b in zip(*self.halves(), strict=True)))
 
 
 def _batches(trajectory: Trajectory) -> Iterator[Stretches]:
@@ -112,9 +117,9 @@ class Prover:
                 some, doubts = some.chosen(doubts != ""), doubts[doubts != ""]
                 if not len(doubts):
                     continue
-                left, right = some.halves()
+                _, right = some.halves()
                 if violation := self._violation(right):
-                    yield violation
+                    yield self._at_its_worst(violation, some.chosen(right.start == violation.time))
                     self.with_rates = False
                     until = until if violation.quantity in RATES else violation.time
                     waiting.append(some)
@@ -125,9 +130,7 @@ class Prover:
                 is_over[is_short] |= self._doubts(right.chosen(is_short), at_start=True) != ""
                 for k in np.flatnonzero(is_over):
                     yield float(some.start[k]), float(some.start[k] + some.span[k]), doubts[k]
-                halves = Stretches(
-                    *(np.stack([a, b], 1)[~is_over].reshape(-1, *a.shape[1:]) for a, b in zip(left, right, strict=True))
-                )
+                halves = some.chosen(~is_over).halved()
                 waiting += [
                     halves.chosen(part) for part in (slice(_BATCH, None), slice(_BATCH)) if len(halves.span[part])
                 ]
@@ -164,6 +167,23 @@ class Prover:
         for k in np.flatnonzero(doubts == "") if self.required else ():
             doubts[k] = self.required.lacking(values[:, k, :2])  # type: ignore[union-attr]
         return doubts
+
+    def _at_its_worst(self, found: Violation, around: Stretches) -> Violation:
+        """Move a violation to about its peak in its stretch. It stays off the ends, where values may step."""
+        if found.quantity not in QUANTITIES:
+            return found
+        for _ in range(_LOOKS):
+            around = around.halved()
+            values, limits = self._ranges(around.halves()[1], self._exact, at_start=True)
+            side = int(found.value > found.limit)
+            at = slice(None), QUANTITIES.index(found.quantity), self._robot.joint_names.index(found.joint)
+            value, limit = values[1 - side][at], limits[side][at]
+            best = np.argsort((limit - value) * (2 * side - 1))[:4]
+            if (value[best[0]] - limit[best[0]]) / (found.value - found.limit) > 1 + _TOUCH:
+                time = around.start[best[0]] + around.span[best[0]] / 2
+                found = replace(found, time=float(time), value=float(value[best[0]]), limit=float(limit[best[0]]))
+            around = around.chosen(best)
+        return found
 
     def _violation(self, some: Stretches) -> Violation | None:
         """Return the first violation at the starts of these stretches."""
