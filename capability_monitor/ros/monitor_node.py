@@ -42,8 +42,8 @@ from capability_monitor.stream.intake import Fault
 from capability_monitor.stream.watch import Reading, Watch
 
 _QUEUE = 64  # messages kept between two cycles: all are checked against the open boxes, and the newest is evaluated
-_FAST_INPUT = 0.0025  # for samples that come this often, the next tick is soon enough (s)
-_BREATH = 2e-4  # the least pause between two ticks, in which the executor's thread can take the lock (s)
+_FAST_INPUT = 0.0025  # for samples that come this often, a tick that finds none is repeated at once (s)
+_BREATH = 5e-5  # the least pause between two ticks, in which the executor's thread can take the lock (s)
 _MOST_LATENCY = 0.25  # that a horizon is lengthened for (s)
 _REPORT_PERIOD = 0.5
 _FAULT_PERIOD = 0.05  # between two sets of empty constraints (s)
@@ -72,6 +72,7 @@ class MonitorNode(Node):
         self._listen("joint_states", "robot_description")
         self.add_on_set_parameters_callback(self._locked(self._on_parameters))
         self._next_cycle = self._latency = 0.0
+        self._is_early = False
 
     def run(self, executor: SingleThreadedExecutor, stop: Stop) -> None:
         """Work until told to stop, and leave nothing behind that looks valid."""
@@ -85,6 +86,7 @@ class MonitorNode(Node):
                         report = due + _REPORT_PERIOD
                 period = 1 / self._source.settings["rate"]  # a long one is cut up, to notice in time that input stops
                 due = max(due + period / math.ceil(period / _FAULT_PERIOD), time.monotonic() - period)
+                due, self._is_early = time.monotonic() if self._is_early else due, False
         self._fail(Fault(Status.STALE_INPUT, "the monitor has stopped"))
 
     def _listen(self, *topics: str) -> None:
@@ -135,7 +137,8 @@ class MonitorNode(Node):
             return self._fail(Fault(Status.NO_MODEL, self._source.problem))
         now = take_joint_states(self, watch.intake, [*((each, 0) for each in first), *self._inbox.dated()], started)
         outcome = watch.step(now, started, self._lengthened(watch))
-        self._inbox.is_open = outcome is None and not 0 < watch.intake.period < _FAST_INPUT
+        self._is_early = outcome is None and 0 < watch.intake.period < _FAST_INPUT
+        self._inbox.is_open = outcome is None and not self._is_early
         if isinstance(outcome, Fault):
             self._fail(outcome)
         elif outcome:

@@ -44,7 +44,8 @@ class Outputs:
         """Send a cycle's sets."""
         result, stamp, horizon = reading.result, reading.sample.stamp, reading.horizon
         for name in reversed(SET_NAMES):  # a controller waits for the last one
-            self._send(name, getattr(result, name), stamp, horizon, watch.set_status(result, reading.status, name))
+            if self._plain[name].get_subscription_count():
+                self._send(name, getattr(result, name), stamp, horizon, watch.set_status(result, reading.status, name))
         if self._typed and self._typed.get_subscription_count():
             self._typed.publish(_typed_cycle(watch, result, reading.status, stamp, horizon))
 

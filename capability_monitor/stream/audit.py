@@ -60,8 +60,10 @@ class MissCounter:
         opened, state = slice(self._first, self._count), values[..., :2]
         spans, lower, upper = self._spans[opened], self._ends[opened, 0], self._ends[opened, 1]
         in_time = ((stamps > spans[:, 0]) & (stamps <= spans[:, 1]))[..., None]
-        is_new = in_time.any((1, 2, 3)) > self._was_checked[opened]
-        self.checked, self._was_checked[opened] = self.checked + int(is_new.sum()), self._was_checked[opened] | is_new
+        if not (was_checked := self._was_checked[opened]).all():
+            self.checked -= int(np.count_nonzero(was_checked))
+            was_checked |= in_time.any((1, 2, 3))
+            self.checked += int(np.count_nonzero(was_checked))
         if not (((state < lower) | (state > upper)) & in_time).any():
             return
         offsets = state - (lower + upper) / 2

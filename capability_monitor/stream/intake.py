@@ -6,6 +6,7 @@ import math
 from collections import deque
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -162,9 +163,8 @@ class Intake:
         """Return the stamps (k, n) and the values (k, n, 3) that were accepted since the last call."""
         n, entries = len(self._names), list(self._unchecked)
         self._unchecked.clear()
-        return np.reshape([entry[0] for entry in entries], (-1, n)), np.reshape(
-            [entry[1] for entry in entries], (-1, n, 3)
-        )
+        values = chain.from_iterable(chain.from_iterable(entry[1] for entry in entries))
+        return np.array([entry[0] for entry in entries]).reshape(-1, n), np.fromiter(values, float).reshape(-1, n, 3)
 
     def fault(self, now: float, wall: float) -> Fault | None:
         """Return why there is no usable sample, if there is none. Call it, or `take`, each time the queue is read."""
