@@ -5,14 +5,15 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from capability_monitor.kernels.lanes import WIDTH, Function
 
 BUILD_LISTENERS: list[Callable[[], None]] = []  # each is called when a kernel is not in the cache, and is being built
 NO_NUMBA = (
     "numba is not installed, so the slow back end is in use. For the fast one, run: "
-    "pip install --user --break-system-packages numba \"numpy==$(python3 -c 'import numpy; print(numpy.__version__)')\""
+    "PIP_BREAK_SYSTEM_PACKAGES=1 pip install --user numba "
+    "\"numpy==$(python3 -c 'import numpy; print(numpy.__version__)')\""
 )
 
 
@@ -39,7 +40,7 @@ def offline_backend(chosen: str) -> str:
     return fastest_backend() if chosen == "auto" else chosen
 
 
-class Runner:
+class Runner(dict[Any, Any]):
     """`run[kernel]` is a kernel as one back end runs it. Machine code is built or loaded at its first call.
 
     Later calls skip numba's dispatch, which costs more than many a kernel. So every call of a kernel through one
@@ -49,18 +50,18 @@ class Runner:
     def __init__(self, backend: str) -> None:
         self._is_compiled = backend == "compiled"
         self.width = WIDTH if self._is_compiled else None  # of lanes
-        self._entries: dict[Any, Any] = {}
 
-    def __getitem__(self, function: Function) -> Function:
+    if TYPE_CHECKING:
+
+        def __getitem__(self, function: Function) -> Function: ...
+
+    def __missing__(self, function: Callable[..., Any]) -> Callable[..., Any]:
         if not self._is_compiled:
             return function
-        return self._entries.get(function) or self._first_call(function)  # type: ignore[return-value]
-
-    def _first_call(self, function: Callable[..., Any]) -> Callable[..., Any]:
         from capability_monitor.kernels.jit import machine_code  # noqa: PLC0415 - the other back end needs no numba
 
         def call(*arguments: Any) -> Any:
-            entry = self._entries[function] = machine_code(function, arguments)
+            entry = self[function] = machine_code(function, arguments)
             return entry(*arguments)
 
         return call

@@ -6,12 +6,15 @@ Numba's runtime is off, so a kernel that allocates does not compile.
 
 from __future__ import annotations
 
+import contextlib
+import gc
 import hashlib
 import inspect
 import os
 import sys
 import tempfile
 import threading
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -19,6 +22,7 @@ from typing import Any
 import numba
 from llvmlite import binding
 from numba.core import codegen, compiler, cpu, event, types
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.core.typing import templates
 from numba.extending import lower_builtin
@@ -106,8 +110,20 @@ def _is_own_folder(folder: Path) -> bool:
 def machine_code(function: Any, arguments: tuple[Any, ...]) -> Any:
     """Return a kernel for arguments of these types, which it does not check. It is built, or read from the cache."""
     dispatcher = _dispatcher(function)
-    with event.install_listener("numba:compile", _Announcer()):
+    with event.install_listener("numba:compile", _Announcer()), _rare_collections():
         return dispatcher.compile(tuple(map(numba.typeof, arguments)))
+
+
+@contextlib.contextmanager
+def _rare_collections() -> Iterator[None]:
+    """The compiler makes millions of objects, and looking through them for cycles would take a seventh of its time."""
+    with global_compiler_lock:
+        usual = gc.get_threshold()
+        gc.set_threshold(200_000, 100, 100)
+        try:
+            yield
+        finally:
+            gc.set_threshold(*usual)
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
