@@ -6,6 +6,7 @@ one row M̄·y <= (room - |r|·a) / λ suffices.
 
 That pays for all of a even near the origin. So a row that is near to the ball becomes a pyramid: with s the largest
 |yⱼ| / aⱼ, the last term is at most s |r|·a, and the bound on M̄·y falls in a straight line from s = 0 to s = 1.
+Each row has its own a, which holds the box and is longer along that row, where the ball touches it.
 """
 
 from __future__ import annotations
@@ -42,6 +43,7 @@ from capability_monitor.sets.arrays import Array
 _LOSS_SHARE = 0.1  # the box a is cut below the acceleration limits while M's doubt over it takes this share of a torque
 _BALLS = 3.0  # but never below this many times the ball's radius
 _WORTH_A_PYRAMID = 0.02  # the share of the ball's radius that a pyramid must gain
+_ALONG_ROW = 2.0  # under uncertainty, a reaches this many times its mean along the row
 MAX_PYRAMIDS = 3
 
 
@@ -49,7 +51,7 @@ class JointWork(Record):
     """Scratch for n joints. recourse.py reads the last three."""
 
     weights: Array  # (n,)  λ = weights·m
-    size: Array  # (n,)  a
+    size: Array  # (n, n)  each row's a
     scale: Array  # (blocks, width)   λ at each corner
     rest: Array  # (blocks, width)   |r|·a there
     doubt_scale: Array  # (blocks', width)  each doubt's λ
@@ -65,7 +67,7 @@ def allocate_joint(enclosure: Enclosure) -> JointWork:
     n, corners = len(enclosure.mass.center), enclosure.bias.lower[:, 0].shape
     return JointWork(
         weights=np.zeros(n),
-        size=np.zeros(n),
+        size=np.zeros((n, n)),
         scale=aligned_zeros(*corners),
         rest=aligned_zeros(*corners),
         doubt_scale=aligned_zeros(*enclosure.doubts.bias[:, 0].shape),
@@ -106,10 +108,11 @@ def fill_joint_rows(enclosure: Enclosure, window: Range, reach: Range, work: Joi
     mean = 1e-100
     for j in range(n):
         mean += magnitude(reach, j) / n
-    for j in range(n):  # a narrow side would make its rows of a pyramid steep
-        work.size[j] = max(magnitude(reach, j), mean if len(enclosure.doubts.mass) else 1e-100)
     ball = math.inf
     for i in range(n):
+        longer = _ALONG_ROW * mean / _length(middle, i) if len(enclosure.doubts.mass) else 0.0
+        for j in range(n):
+            work.size[i, j] = max(magnitude(reach, j), longer * abs(middle[i, j]), 1e-100)
         loss, doubt = _split_row(enclosure, i, 1.0, work)
         if not _scale_range(work)[0] > doubt:  # some λ might not be positive
             loss, doubt = _split_row(enclosure, i, 0.0, work)
@@ -140,7 +143,7 @@ def _split_row(enclosure: Enclosure, i: int, weight: float, out: JointWork) -> t
 
     λ is a least-squares fit, weighted by a². With a weight of 0 it is 1 everywhere.
     """
-    mass, doubts, middle, size = enclosure.corners.mass, enclosure.doubts, enclosure.mass.center[i], out.size
+    mass, doubts, middle, size = enclosure.corners.mass, enclosure.doubts, enclosure.mass.center[i], out.size[i]
     loss = doubt = 0.0
     for j in range(len(size)):
         out.weights[j] = middle[j] * size[j] ** 2
@@ -211,7 +214,7 @@ def _add_nearest_pyramid(middle: Array, ball: float, work: JointWork, out: Rows)
         near, far = work.near.ends[chosen_side, chosen], work.far.ends[chosen_side, chosen]
         for j in range(len(middle)):
             for side in range(2):
-                tilt = sign_of(side) * (near - far) / work.size[j]
+                tilt = sign_of(side) * (near - far) / work.size[chosen, j]
                 _add_row(middle, chosen, chosen_side, j, tilt, near, work, out)
         work.far.ends[chosen_side, chosen] = math.inf
 

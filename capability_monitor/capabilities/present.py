@@ -94,7 +94,7 @@ def fill_overshoot(
     cannot hold the velocity, the shortfall acts for the whole horizon. Far from every limit, 0 will do.
     """
     n, span, settling, is_near = len(state.effort), state.horizon + state.lead, 0.0, False
-    for j in range(n):
+    for j in range(n if span > 0 else 0):
         for side in range(2):
             gap = sign_of(side) * (limits.velocity.ends[side, j] - forecast.velocity.ends[side, j]) - errors.velocity[j]
             is_near |= not gap > abs(limits.acceleration.ends[side, j]) * span

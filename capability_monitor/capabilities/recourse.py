@@ -33,7 +33,7 @@ from capability_monitor.kernels.records import Range, Record
 from capability_monitor.kernels.solvers import Rows, invert
 from capability_monitor.sets.arrays import Array
 
-_STIFFNESS = 0.7  # affects only the size
+_STIFFNESS = 0.3  # affects only the size
 
 
 class Drift(Record):
@@ -66,7 +66,7 @@ def allocate_recourse(enclosure: Enclosure) -> tuple[RecourseWork, Drift]:
 def fill_recourse(
     enclosure: Enclosure, joint: Rows, of_rows: JointWork, reach: Range, work: RecourseWork, rows: Rows, drift: Drift
 ) -> None:
-    """Proof step 11: write the rows for x, and the drift."""
+    """Proof step 12: write the rows for x, and the drift."""
     coriolis, direction = enclosure.coriolis, work.direction
     _choose_gain(enclosure, of_rows, reach, out=work)
     work.moved.fill(0.0)
@@ -98,7 +98,7 @@ def _choose_gain(enclosure: Enclosure, of_rows: JointWork, reach: Range, out: Re
     for j in range(n):
         apply_transposed(out.inverse, middle[j], out.direction)
         assign(out.gain[j], (reach.upper[j] - reach.lower[j]) ** 2, out.direction)
-    if not is_solved:
+    if not (is_solved and len(enclosure.doubts.mass)):  # for an exact model it loses as often as it gains
         out.gain.fill(0.0)
 
 

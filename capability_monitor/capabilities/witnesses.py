@@ -45,6 +45,7 @@ from capability_monitor.sets.arrays import Array
 
 # These trade time and rows against size. None affects soundness.
 _PROGRAMS = 36  # linear programs spent on the acceleration set, by turns at its nearest and its largest face
+_PROGRAMS_IN_DOUBT = 26  # for an uncertain model, whose margins take more than the last few would add
 _DOMES = 6
 _LEAST_GAIN = 0.5  # a witness must push its face out by this share of what the face's tilt costs anyway
 _NO_TILT = 1e-6
@@ -85,7 +86,8 @@ def choose_witnesses(enclosure: Enclosure, domain: Domain, out: Witnesses) -> bo
         return False
     origin, count = (_undrifted(enclosure, 0), _undrifted(enclosure, 1), _undrifted(enclosure, 2)), 4
     origin = origin if with_drift else (0.0, 0.0, 0.0)
-    for query in range(_PROGRAMS if with_drift else 4 * MAX_POINTS):
+    programs = _PROGRAMS_IN_DOUBT if len(enclosure.doubts.mass) else _PROGRAMS
+    for query in range(programs if with_drift else 4 * MAX_POINTS):
         face = largest_face(surface) if with_drift and query % 2 else nearest_face(surface, origin)
         if face < 0 or count >= MAX_POINTS - _DOMES:
             break

@@ -38,6 +38,7 @@ class BodyBounds(Record):
     turns: Array  # (blocks, N, width)  1 where a joint turns the body
     lever: Array  # (blocks, N, width)  on its centre
     lever_error: Array  # (blocks, N, width)  what length errors add to that
+    held_error: Array  # (blocks, N, width)  the length of the error in the one offset toward it that each joint holds
 
 
 class Bounds(Record):
@@ -79,9 +80,9 @@ def derivative_bounds(
         levers[0, b], errors[0, b] = levers_on(mechanism, carrier, body.center, length, travel)
         levers[1, b] = mechanism.carries[:, carrier] & ~mechanism.prismatic
     of_bodies = {"mass": weights[0], "spread": weights[1], "share": doubts, "turns": levers[1]}
-    in_lanes = _body_lanes(
-        of_bodies | {"lever": levers[0], "lever_error": errors[0]}, width, doubts.any() or length.any()
-    )
+    held = np.reshape([_held_errors(mechanism, carrier, length) for carrier, _ in bodies], (-1, n))
+    of_bodies |= {"lever": levers[0], "lever_error": errors[0], "held_error": held}
+    in_lanes = _body_lanes(of_bodies, width, doubts.any() or length.any())
     pulls = np.r_[np.full(len(bodies), np.linalg.norm(mechanism.gravity)), np.zeros(len(bodies))]
     weights, doubts, levers, errors = weights.ravel(), np.tile(doubts, 2), levers.reshape(-1, n), errors.reshape(-1, n)
     moved = np.tile(mechanism.carries[:, [carrier for carrier, _ in bodies]].T, (2, 1))
@@ -91,20 +92,24 @@ def derivative_bounds(
 
     largest = np.tensordot(weights * (1 + doubts), rows(0, levers + errors), 1).max() + mechanism.rotor_inertia.max()
     reach, reach_error = levers_on(mechanism, mechanism.tip_joint, mechanism.tip[:3, 3], length, travel)
-    held_error, joint = np.zeros(n), mechanism.tip_joint
-    held_error[joint] = length.max()
-    while mechanism.parent[joint] >= 0:
-        held_error[mechanism.parent[joint]], joint = length[joint], mechanism.parent[joint]
     return Bounds(
         tip_rounding=ROUNDING * (1 + np.linalg.norm(mechanism.placement[1:, :3, 3], axis=1).sum() + reach.max()),
         reach=reach,
         reach_error=reach_error,
-        held_error=math.sqrt(3) * held_error,
+        held_error=_held_errors(mechanism, mechanism.tip_joint, length),
         curvature=np.tensordot(weights, rows(2, levers), 1),
         slope=np.tensordot(weights, rows(1, levers), 1),
         rounding=ROUNDING * largest,
         bodies=in_lanes,
     )
+
+
+def _held_errors(mechanism: Mechanism, joint: int, length: Array) -> Array:
+    """Return the length of the error in the one offset that each joint holds, on the way to a point of this one."""
+    errors, error = np.zeros(len(length)), length.max() * (joint == mechanism.tip_joint)
+    while joint >= 0:
+        errors[joint], error, joint = math.sqrt(3) * error, length[joint], mechanism.parent[joint]
+    return errors
 
 
 def _body_lanes(values: dict[str, Array], width: int | None, is_needed: bool) -> BodyBounds:

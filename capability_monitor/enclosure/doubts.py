@@ -32,6 +32,7 @@ from capability_monitor.kernels.lanes import (
     lanes_at,
     lesser,
     load,
+    load_mix,
     scale,
     splat,
     store,
@@ -106,7 +107,7 @@ def allocate_doubt_work(bodies: BodyBounds, twist: Array) -> DoubtWork:
 def add_tip_errors(
     shape: Shape, bounds: Bounds, moving: Moving, velocity: Centered, work: DoubtWork, margins: Margins, out: Offsets
 ) -> None:
-    """Proof step 7: add to the margins on J and J̇ q̇ what wrong offsets do, and fill the same in finer form."""
+    """Proof step 8: add to the margins on J and J̇ q̇ what wrong offsets do, and fill the same in finer form."""
     _fill_spins(shape, moving, velocity, margins, out=work)
     assign(out.rest, 1.0, margins.jacobian)
     swept = 0.0
@@ -159,7 +160,7 @@ def fill_doubts(
     margins: Margins,
     out: Doubts,
 ) -> None:
-    """Proof step 7: fill the bodies' doubts, and add the rest to the margins. `add_tip_errors` comes first."""
+    """Proof step 8: fill the bodies' doubts, and add the rest to the margins. `add_tip_errors` comes first."""
     for each in (out.whole_bias, out.bias_slack):
         each.fill(0.0)
     for matrix in (out.whole_mass, out.mass_slack):
@@ -180,10 +181,14 @@ def _fill_lanes(share: Lanes, bodies: Corners, velocity: Centered, block: int, m
             entry = share * load(bodies.mass, block, i, j)
             store(entry, out.mass, block, i, j)
             out.whole_mass[i, j] += total(abs(entry))
+            slope = splat(0.0)
+            for k in range(j + 1):
+                slope += load(bodies.coriolis, block, i, k, j) * center[k]
             for k in range(j, n):
                 term = load(bodies.coriolis, block, i, j, k)
-                bias = bias + term * (center[j] * center[k])
-                change += abs(term) * (abs(center[j]) * half[k] + half[j] * (abs(center[k]) + half[k]))
+                bias, slope = bias + term * (center[j] * center[k]), slope + term * center[k]
+                change += abs(term) * (half[j] * half[k])
+            change += abs(slope) * half[j]
         store(share * bias, out.bias, block, i)
         out.whole_bias[i] += total(abs(share * bias))
         out.bias_slack[i] += total(share * change)
@@ -208,7 +213,7 @@ def _add_bias_errors(
     """Bound what the box, and what the offsets, change in each body's m ∂ᵢp·(p̈ - gravity) + tr(∂ᵢR Σ R̈ᵀ)."""
     mass, share, half = load(bodies.mass, block), load(bodies.share, block), moving.half
     pull, change = _acceleration(work.lever, moving, work)
-    error, _ = _acceleration(bodies.lever_error[block], moving, work)
+    error = load_mix(work.sway[1:], bodies.held_error, block)
     spin, spin_change = _acceleration(bodies.turns[block], moving, work)
     swept = tilted = below = 0.0
     for i in range(len(half)):
