@@ -44,7 +44,7 @@ def allocate_force(jacobian: Array) -> ForceWork:
 
 @kernel
 def fill_force_rows(enclosure: Enclosure, torque: Range, moves_tip: Array, work: ForceWork, out: Rows) -> None:
-    """Proof step 8: write rows that imply ±Jᵢ·y <= room at every corner, for each joint i; or none, if none do.
+    """Proof step 9: write rows that imply ±Jᵢ·y <= room at every corner, for each joint i; or none, if none do.
 
     The columns Jᵢ, widened by their margin, are enclosed in a narrow pyramid from the origin, whose base's corners
     are the rows. Its width costs the ball only to second order. A short column gets a prism instead.

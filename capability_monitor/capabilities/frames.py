@@ -18,7 +18,7 @@ _STRONGEST = 1e4  # an unbounded set of forces is cut here before it is added (N
 
 
 def in_link_axes(robot: Robot, result: Capabilities, name: str, task: tuple[str, ...], link: str) -> Polytope:
-    """Proof step 22: return the y that are in a Cartesian set when turned by the link's rotation, at every state.
+    """Proof step 18: return the y that are in a Cartesian set when turned by the link's rotation, at every state.
 
     Over the box each row's normal stays in a cone about its central one, which a pyramid of normals encloses.
     """

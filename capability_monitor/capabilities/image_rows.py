@@ -65,7 +65,7 @@ def allocate_clouds(enclosure: Enclosure) -> Clouds:
 def fill_image_rows(
     enclosure: Enclosure, witnesses: Witnesses, with_drift: bool, added: Drift, work: Clouds, out: Rows
 ) -> None:
-    """Proof step 10: write each face's row."""
+    """Proof step 11: write each face's row."""
     surface, drift = witnesses.surface, added.spread
     work.margin.fill(-1.0)
     for face in range(surface.count):

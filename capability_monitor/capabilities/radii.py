@@ -13,7 +13,7 @@ _FAR = 1e5  # the search for a point starts this many times as far out as the wo
 
 @kernel
 def measure(rows: Rows, program: Program, work: Search) -> tuple[bool, float, float, int]:
-    """Proof step 13: return whether the set surely holds a point, its two radii, and the ball's row or -1.
+    """Proof step 15: return whether the set surely holds a point, its two radii, and the ball's row or -1.
 
     `program` is scratch too.
     """

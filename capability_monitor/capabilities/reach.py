@@ -35,7 +35,7 @@ def reachable_positions(
     task: str = "linear",
     uncertainty: Uncertainty | None = None,
 ) -> Polytope:
-    """Proof step 23: return tip positions that some constant joint acceleration reaches, within the limits on the way.
+    """Proof step 19: return tip positions that some constant joint acceleration reaches, within the limits on the way.
 
     That holds for every model and start within the uncertainty. The task has axes among x, y and z. The acceleration is
     taken to set in at once, so limits on jerk and torque rate are left out, with a warning.

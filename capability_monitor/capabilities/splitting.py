@@ -17,7 +17,7 @@ _DROPPED_ROWS = 1 - 1e-9  # Qhull may drop a row that cuts by its own rounding; 
 
 
 def refine(evaluator: Evaluator, whole: Capabilities, parts: int) -> Capabilities:
-    """Proof step 14: cut the box into that many parts, always halving the part on which some set is smallest."""
+    """Proof step 16: cut the box into that many parts, always halving the part on which some set is smallest."""
     if parts == 1:
         return whole
     names = [name for name in _CARTESIAN if name not in evaluator.absent]

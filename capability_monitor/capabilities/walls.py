@@ -14,7 +14,7 @@ _SHORTEST = 1e-6  # a horizon of 0 counts as this (s)
 
 @kernel
 def fill_safe_accelerations(limits: JointLimits, start: Box, reached: Range, horizon: float, out: Range) -> None:
-    """Proof step 15: fill what a joint may keep up for the horizon, from any state of `start`.
+    """Proof step 17: fill what a joint may keep up for the horizon, from any state of `start`.
 
     Position and velocity grow with the acceleration at every instant, so any motion below a bound is as safe as the
     bound itself. `reached` holds the positions of the horizon, for the velocity limits that depend on them.

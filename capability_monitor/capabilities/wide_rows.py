@@ -49,7 +49,7 @@ def allocate_wide(m: int, n: int) -> WideWork:
 
 @kernel
 def fill_zonotope_rows(enclosure: Enclosure, reach: Range, work: WideWork, out: Rows) -> None:
-    """Proof step 11: write each facet of the central zonotope, at the least u·J x over its vertices and the box."""
+    """Proof step 13: write each facet of the central zonotope, at the least u·J x over its vertices and the box."""
     jacobian, central, margins = enclosure.corners.jacobian, enclosure.central, enclosure.margins
     m, n = central.shape
     margin = 0.0
@@ -102,7 +102,7 @@ def _turn_square(matrix: Array, columns: Array, out: Array) -> None:
 
 @kernel
 def fill_inverse_rows(enclosure: Enclosure, reach: Range, joint: Rows, work: WideWork, out: Rows) -> None:
-    """Proof step 12: write the y for which q̈ = K (y - drift - (J - J̄) q̈) stays in the joint polytope.
+    """Proof step 14: write the y for which q̈ = K (y - drift - (J - J̄) q̈) stays in the joint polytope.
 
     K is a right inverse of J̄. The map takes that polytope into itself, so it has a fixed point, which gives y.
     """

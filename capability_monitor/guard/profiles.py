@@ -104,7 +104,7 @@ def fill_step(held: Stops, j: int, acceleration: float, stop: Phases, period: fl
 
 @kernel
 def follow(held: Stops, j: int, period: float, out: Stops) -> None:
-    """Proof step 17: fill one joint's state after a period of its held stop, and the rest of that stop."""
+    """Proof step 25: fill one joint's state after a period of its held stop, and the rest of that stop."""
     now, peak, ramp, hold, release = held.acceleration[j], held.peak[j], held.ramp[j], held.hold[j], held.release[j]
     if ramp > 0:
         fill_step(held, j, now + (peak - now) / ramp, (peak, ramp - 1, hold, release), period, out)
@@ -152,7 +152,7 @@ def state_at(knots: Knots, j: int, time: float, within: float) -> tuple[float, f
 
 @kernel
 def broken_limit(knots: Knots, j: int, limits: JointLimits) -> int:
-    """Proof step 16: return a limit on its motion that one joint may break, or NOTHING."""
+    """Proof step 23: return a limit on its motion that one joint may break, or NOTHING."""
     for k in range(PHASES):
         start, end = knots.time[j, k], knots.time[j, k + 1]
         for side in range(2 if end > start else 0):

@@ -80,7 +80,7 @@ def lay_panels(knots: Knots, verdict: Verdict, out: Panels) -> None:
 
 @kernel
 def judge(panels: Panels, ranges: Ranges, limits: JointLimits, zones: Zones, out: Verdict) -> None:
-    """Proof step 21: name a limit or a region that some panel may break. One that the last pose breaks comes first."""
+    """Proof step 24: name a limit or a region that some panel may break. One that the last pose breaks comes first."""
     width, out.limit, out.torque_use, out.rate_use = panels.span.shape[1], NOTHING, 0.0, 0.0
     for panel in range(panels.count - 1, -1, -1):
         block, lane, before = panel // width, panel % width, out.limit

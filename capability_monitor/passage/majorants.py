@@ -67,7 +67,7 @@ def allocate_series(moving: int, width: int) -> Series:
 
 @kernel
 def fill_series(linkage: Linkage, panels: Panels, block: int, out: Series) -> None:
-    """Proof step 19: fill s, E and G for one block of panels."""
+    """Proof step 21: fill s, E and G for one block of panels."""
     span = load(panels.span, block)
     for j in range(len(linkage.parent)):
         above, slides = linkage.parent[j], linkage.prismatic[j]
@@ -94,7 +94,7 @@ def point_term(levers: Array, series: Series, order: int) -> Lanes:
 
 @kernel
 def fill_torque_term(linkage: Linkage, weights: Weights, order: int, work: Series, out: Array) -> None:
-    """Proof step 19: fill one term of the series of each of the n torques."""
+    """Proof step 21: fill one term of the series of each of the n torques."""
     moving = len(linkage.parent)
     for k in range(moving):
         for r in range(order + 1):

@@ -126,7 +126,7 @@ def allocate_samples(linkage: Linkage, gravity: Array, width: int) -> Samples:
 
 @kernel
 def fill_samples(linkage: Linkage, panels: Panels, block: int, time: Lanes, node: int, out: Samples) -> None:
-    """Proof step 18: fill one node's torques and places, for these times into the panels of a block."""
+    """Proof step 20: fill one node's torques and places, for these times into the panels of a block."""
     for j in range(len(linkage.parent)):
         position, velocity, acceleration = state_in(panels, block, linkage.driver[j], time)
         factor = linkage.multiplier[j]

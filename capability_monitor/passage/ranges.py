@@ -75,7 +75,7 @@ class RangeWork(Record):
 
 @kernel
 def fill_ranges(linkage: Linkage, allowances: Allowances, panels: Panels, work: RangeWork, out: Ranges) -> None:
-    """Proof step 20: fill the ranges of all panels."""
+    """Proof step 22: fill the ranges of all panels."""
     for block in range(blocks_in_use(panels)):
         span = load(panels.span, block)
         work.lever.fill(0.0)
