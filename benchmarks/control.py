@@ -1,4 +1,4 @@
-"""A MuJoCo Panda with a 3 kg load chases targets that jump: runs that break each kind of limit."""
+"""A MuJoCo Panda chases targets that jump, under one QP with other rows: of 100 runs, those that break a limit."""
 
 import multiprocessing
 
@@ -6,17 +6,18 @@ import numpy as np
 from closed_loop import KINDS, run
 from common import show
 
+SEEDS = range(1000, 1100)  # the braking was developed on seeds below 100
+CASES = {"3 kg, known": (True, 0), "0 to 3 kg, not known": (False, 0), "3 kg, states 5 ms late": (True, 5)}
+ROWS = {"monitor": "the monitor's set", "nominal": "nominal torque rows", "constant": "constant limits"}
+
 
 def main():
-    """Try the monitor, and then ever smaller constant limits until no run breaks any."""
-    rows, scales = [], (1.0, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2)
-    trials = [(None, range(100)), (None, range(100, 300)), *((scale, range(100)) for scale in scales)]
+    """Print the counts."""
+    table = []
     with multiprocessing.get_context("fork").Pool() as pool:
-        for scale, seeds in trials:
-            broken, errors = zip(*pool.starmap(run, [(seed, scale) for seed in seeds]), strict=True)
-            counts = ["" if scale and kind == "box" else sum(kind in each for each in broken) for kind in KINDS]
-            name = f"the maker's limits × {scale}" if scale else "the monitor's sets"
-            rows.append((name, f"{seeds[0]} to {seeds[-1]}", *counts, np.mean(errors)))
-            if scale and not any(broken):
-                break
-    show(("Constraints", "Seeds", *KINDS, "Mean tip error (m)"), rows)
+        for case, options in CASES.items():
+            for rows in list(ROWS)[: 3 if options == (True, 0) else 2]:
+                broken, errors = zip(*pool.starmap(run, [(seed, rows, *options) for seed in SEEDS]), strict=True)
+                counts = [sum(kind in each for each in broken) for kind in KINDS]
+                table.append((case, ROWS[rows], *counts[:-1], counts[-1] if rows == "monitor" else "", np.mean(errors)))
+    show(("Load", "Rows", *KINDS, "Mean tip error (m)"), table)

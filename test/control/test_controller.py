@@ -14,7 +14,7 @@ def test_the_constraints_keep_a_mujoco_arm_safe_and_constant_limits_do_not():
     from closed_loop import run
 
     assert [run(seed)[0] for seed in (0, 1, 35, 44, 50)] == [set()] * 5  # the last three need each kind of braking
-    assert "torque" in run(0, scale=1.0)[0] | run(1, scale=1.0)[0]
+    assert "torque" in run(0, "constant")[0] | run(1, "constant")[0]
 
 
 def test_it_gives_the_nearest_acceleration_in_the_set(panda, panda_oracle):
