@@ -83,6 +83,44 @@ SAVED_AS = {
 }
 
 
+def numbered(*words, first=0):
+    return [f"{word}{k + first}" for word in words for k in range(7)]
+
+
+def stamped():
+    return [[*divmod(row[0], 10**9), *row[1:]] for row in in_nanoseconds(EPOCH)]
+
+
+def bagpy():
+    header = ["Time", "header.stamp.secs", "header.stamp.nsecs", "name", *numbered("position_", "velocity_", "effort_")]
+    return text(header, [[EPOCH + 5, *row[:2], f'"{NAMES}"', *row[2:]] for row in stamped()])
+
+
+def echo():
+    first, *rest = ([*row[:2], "", *NAMES, *row[2:]] for row in stamped())
+    return text(first, rest)
+
+
+# Each file, with the option that it needs and what that option says.
+OF_OTHER_TOOLS = {
+    "bagpy": (bagpy, None, {}),
+    "ros2 topic echo --csv": (echo, None, {}),
+    "RTDE": (lambda: text(["timestamp", *numbered("actual_q_", "actual_qd_", "tau_")], separator=" "), None, {}),
+    "libfranka": (lambda: text(["time", *numbered("q", "dq", "tau_J", first=1)]), None, {}),
+    "no time": (lambda: text(numbered("q", "dq", "tau"), DATA[:, 1:]), "--sample-rate", {"rate": 500}),
+    "no header": (
+        lambda: text(DATA[0], DATA[1:]),
+        "--columns",
+        {"columns": ["time", "position", "velocity", "effort"]},
+    ),
+    "no names": (
+        lambda: text(["time", *numbered("position_", "velocity_", "effort_")]),
+        "--joint-order",
+        {"order": ["chain"]},
+    ),
+}
+
+
 def assert_is_the_data(samples):
     table = np.array([[each.stamp, *each.position, *each.velocity, *each.effort] for each in samples])
     table[:, 0] -= table[0, 0]
@@ -93,6 +131,16 @@ def assert_is_the_data(samples):
 def test_any_way_of_saving_gives_the_same_samples(way, panda, tmp_path):
     (tmp_path / "log.csv").write_bytes(SAVED_AS[way]())
     assert_is_the_data(read_recording(tmp_path / "log.csv", panda))
+
+
+@pytest.mark.parametrize("tool", OF_OTHER_TOOLS)
+def test_other_tools_files_are_read_or_name_the_one_option(tool, panda, tmp_path):
+    content, option, stated = OF_OTHER_TOOLS[tool]
+    (tmp_path / "log.csv").write_text(content())
+    assert_is_the_data(read_recording(tmp_path / "log.csv", panda, Units(**stated)))
+    if option:
+        with pytest.raises(cm.InputError, match=option):
+            list(read_recording(tmp_path / "log.csv", panda))
 
 
 @pytest.mark.parametrize(
@@ -181,6 +229,7 @@ def test_ignored_messages_are_counted(panda, tmp_path):
     assert replay(panda, tmp_path / "log.csv").ignored == len(DATA)
 
 
+@pytest.mark.sweep
 def test_memory_does_not_grow_with_the_length(panda, tmp_path, warm_cache):
     peaks = []
     for count in (1500, 15_000):

@@ -115,6 +115,7 @@ def test_the_bundled_panda_is_the_published_one(panda, random):
         for text in (panda.urdf, example_urdf("panda_description/urdf/panda.urdf").read_text())
     )
     q, dq = random.normal(size=(2, 7))
+    theirs.model.damping[:] = 0  # that package adds some, which is no part of the published model
     for mine, other in zip(ours.terms(q, dq), theirs.terms(q, dq), strict=True):
         assert np.allclose(mine, other, atol=1e-4)
     data = ours.model.createData()

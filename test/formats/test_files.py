@@ -113,11 +113,13 @@ def test_check_reports_and_writes_a_config_that_works(command, tmp_path):
     assert [line.split()[1] for line in facts["missing"]] == ["acceleration_limit"]
     assert "acceleration_limit" in facts["advice"]
     assert facts["radii"]["force"] > 0
-    assert command("check", "arm.urdf", "--json", "--config", "arm.yaml")[1] == facts
+    again = command("check", "arm.urdf", "--json", "--config", "arm.yaml")[1]
+    assert (again["tip"], again["limits"]["torque_rate"]) == (facts["tip"], facts["limits"]["torque_rate"])
+    assert "assumed" in again["notes"][0]
+    assert again["radii"]["acceleration"] > facts["radii"]["acceleration"]
     before = (tmp_path / "arm.yaml").read_text()
     assert command("check", "arm.urdf", "--write-config", "arm.yaml")[0] == 2
     assert (tmp_path / "arm.yaml").read_text() == before
-    (tmp_path / "arm.yaml").write_text(before.replace("# acceleration_limit", "acceleration_limit"))
     assert "Nothing is missing" in command("check", "arm.urdf", "--config", "arm.yaml")[1]
 
 

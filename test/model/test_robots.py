@@ -163,6 +163,25 @@ def test_tips_and_lengths_are_checked(panda):
         cm.Robot(chain(["revolute"] * 13))
 
 
+def ends(*names, parent="l6", kind="fixed"):
+    return "".join(joint(f"to_{name}", parent, name, kind) + link(name, None) for name in names)
+
+
+@pytest.mark.parametrize(
+    ("extra", "tip"),
+    [
+        (ends("flange", "tool0") + ends("base", parent="l0"), "tool0"),
+        (ends("camera_link", "ee_link") + ends("camera_optical", parent="camera_link"), "ee_link"),
+        (ends("left_finger", "right_finger", kind="prismatic") + ends("gripper_tcp"), "gripper_tcp"),
+        (ends("moving_jaw", kind="revolute") + ends("head", parent="l0", kind="revolute"), "tip"),
+    ],
+    ids=["frames", "camera", "fingers", "one jaw and a head"],
+)
+def test_the_tip_is_chosen_as_a_person_would(extra, tip):
+    robot = cm.Robot(chain(["revolute"] * 6, extra=extra))
+    assert (robot.tip, len(robot.joint_names), tip in robot.notes[0]) == (tip, 6, True)
+
+
 @pytest.mark.parametrize("preset", ["panda", "panda_no_hand", "fer", "fer_no_hand", "fr3", "fr3_no_hand", "ur"])
 def test_presets_give_every_set(preset):
     arm = preset.removesuffix("_no_hand")
