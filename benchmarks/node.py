@@ -1,4 +1,4 @@
-"""The node beside the simulated 1 kHz Panda, with the Panda's preset and a reader of its markers."""
+"""The node beside the simulated 1 kHz Panda, with the Panda's preset."""
 
 import re
 import tempfile
@@ -32,17 +32,18 @@ def start_up(environment):
         return first, float(rig.until(lambda: re.search(r"\[([\d.]+)\].*on the compiled", rig.log()))[1]) - started
 
 
-def steady(rate):
+def steady(rate, sets=SETS, has_viewer=False):
     """Return the slowest topic's rate, the latency's median and 99th percentile, the load and the memory."""
     with rig_in_use() as rig:
         rig.start("simulator", PRESET)
-        process = psutil.Process(rig.start("monitor", {**PRESET, "rate": rate}).pid)
-        rig.node.create_subscription(MarkerArray, "capability_monitor/markers", lambda _: None, 1, raw=True)
+        process = psutil.Process(rig.start("monitor", {**PRESET, "rate": rate, "sets": list(sets)}).pid)
+        if has_viewer:
+            rig.node.create_subscription(MarkerArray, "capability_monitor/markers", lambda _: None, 1, raw=True)
         rig.until(lambda: rig.diagnostics.get("back end") == "compiled")
         time.sleep(2)
         process.cpu_percent()
         with ThreadPoolExecutor(4) as pool:
-            topics = list(pool.map(lambda name: arrivals(rig, name, 20), SETS))
+            topics = list(pool.map(lambda name: arrivals(rig, name, 20), sets))
         valid = [each[each[:, 2] < cm.Status.EMPTY] for each in topics]
         slowest, ages = (
             min(len(each) / np.ptp(each[:, 0]) for each in valid),
@@ -50,6 +51,7 @@ def steady(rate):
         )
         return (
             rate,
+            ("all" if sets == SETS else ", ".join(sets)) + ", and markers" * has_viewer,
             slowest,
             *1e3 * np.percentile(ages, [50, 99]),
             process.cpu_percent(),
@@ -61,8 +63,16 @@ def main():
     """Print the figures."""
     cm.Monitor(PANDA, backend="compiled")
     show(
-        ("`rate`", "Measured (Hz)", "Median age (ms)", "99th percentile (ms)", "Of one core (%)", "Memory (MB)"),
-        [steady(100), steady(600)],
+        (
+            "`rate`",
+            "Sets",
+            "Measured (Hz)",
+            "Median age (ms)",
+            "99th percentile (ms)",
+            "Of one core (%)",
+            "Memory (MB)",
+        ),
+        [steady(100), steady(100, has_viewer=True), steady(1000, SETS[3:])],
     )
     with tempfile.TemporaryDirectory() as empty:
         rows = [("warm", *start_up({})), ("cold", *start_up({"XDG_CACHE_HOME": empty, "NUMBA_CACHE_DIR": empty}))]

@@ -1,4 +1,4 @@
-"""Runs the named benchmarks, or else the quick ones, and prints Markdown tables."""
+"""Runs the named benchmarks, or else all but the two longest, and prints Markdown tables."""
 
 import importlib
 import os
@@ -6,11 +6,14 @@ import platform
 import sys
 from pathlib import Path
 
-QUICK = ("speed", "release", "scaling", "theorems", "preset", "tightness", "comparison", "parallel", "node")
+from capability_monitor.ros.locality import local_environment
+
+OF_THE_MONITOR = ("speed", "release", "scaling", "node", "preset", "tightness", "comparison", "flagging")
+QUICK = (*OF_THE_MONITOR, "guarding", "retiming", "theorems", "parallel")
 LONG = ("control", "soak")
 
 if __name__ == "__main__":
-    os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID=str(30 + os.getpid() % 60))
+    os.environ.update(local_environment(), ROS_DOMAIN_ID=str(30 + os.getpid() % 60))
     sys.path.append(str(Path(__file__).resolve().parents[1] / "test/support"))  # for the oracle and the rigs
     chosen = sys.argv[1:] or QUICK
     if unknown := set(chosen) - {*QUICK, *LONG}:
