@@ -85,6 +85,7 @@ def test_an_overshoot_is_not_mended_by_slowing(panda):
     assert (certificate.violation.quantity, certificate.slow_down) == ("position", None)
 
 
+@pytest.mark.sweep
 def test_required_radii(panda, panda_oracle):
     trajectory = Trajectory([0, 3], [START, START + 2 * np.eye(7)[3]], REST)
     spline = spline_of(trajectory)

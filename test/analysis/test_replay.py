@@ -257,6 +257,7 @@ def test_the_command(command, tmp_path):
     assert command("replay", "log.csv", "--output", "log.csv")[0] == 2
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("arm", ["panda", "fr3"])
 def test_real_recordings_stay_in_their_boxes(arm, panda, recordings):
     robot = (

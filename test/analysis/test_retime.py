@@ -142,6 +142,7 @@ def test_the_fr3_friction_and_wrenches(random):
     assert certify(robot, retime(robot, path, uncertainty=errors), uncertainty=errors).is_certified
 
 
+@pytest.mark.sweep
 def test_a_required_radius_slows_it():
     path = Trajectory(None, [START, START + np.array([1.5, 0.3, 0, 0.3, 0, 0, 0])])
     assert checked(path, radii={"acceleration": 5.0}).time[-1] > 1.03 * checked(path).time[-1]

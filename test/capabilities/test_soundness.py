@@ -43,6 +43,7 @@ def test_split_boxes_are_sound_and_larger(panda, panda_oracle, random):
         assert after > 1.02 * before
 
 
+@pytest.mark.sweep
 def test_wide_boxes_are_sound(panda, panda_oracle, random):
     """One wide joint at a time, where the curvature margins carry the guarantee."""
     monitor = cm.Monitor(panda, backend="compiled")

@@ -156,9 +156,9 @@ def test_vendors_files_load_unaided(run, name, tip):
 
 def test_a_missing_argument_or_package_is_named_with_its_remedy(run, tmp_path):
     text = (tmp_path / "needs_argument.urdf.xacro").read_text()
-    (tmp_path / "arm.xacro").write_text(re.sub("<xacro:arg[^>]*>", "", text))
-    assert re.search("model.*xacro_args|xacro_args.*model", run("check arm.xacro")[1])
-    assert run("check arm.xacro --set xacro_args=model:=a")[0] == 0
+    (tmp_path / "arm.xacro").write_text(text.replace('velocity="2"', 'velocity="$(arg speed)"'))
+    assert re.search("speed.*xacro_args|xacro_args.*speed", run("check arm.xacro")[1])
+    assert run("check arm.xacro --set xacro_args=speed:=2")[0] == 0
     text = (tmp_path / "sample_description/urdf/arm.urdf.xacro").read_text()
     (tmp_path / "other.xacro").write_text(text.replace("find sample_description", "find nowhere"))
     assert re.search("nowhere.*package_path", run("check other.xacro")[1])

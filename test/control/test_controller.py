@@ -9,6 +9,7 @@ import capability_monitor as cm
 pytest.importorskip("daqp")
 
 
+@pytest.mark.sweep
 def test_the_constraints_keep_a_mujoco_arm_safe_and_constant_limits_do_not():
     pytest.importorskip("mujoco")
     from closed_loop import run

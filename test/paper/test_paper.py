@@ -63,6 +63,7 @@ def test_the_monitor_is_sound_on_the_arm_and_gives_more(oracle, random):
     assert result.joint_acceleration.ball_radius > 3.2315
 
 
+@pytest.mark.sweep
 def test_the_command_prints_and_draws(command):
     image = pytest.importorskip("matplotlib.image")
     code, facts, _ = command("paper", "--json")
