@@ -142,24 +142,25 @@ class MonitorNode(Node):
         if isinstance(outcome, Fault):
             self._fail(outcome)
         elif outcome:
-            period, age = 1 / self._source.settings["rate"], now + time.monotonic() - started - outcome.sample.stamp
-            if max(age, period) > outcome.horizon:
+            period, spent = 1 / self._source.settings["rate"], time.monotonic() - started
+            age = now + spent - outcome.sample.stamp
+            if max(age + spent, period) > outcome.horizon:
                 outcome = replace(outcome, status=outcome.status | Status.SLOW_INPUT, is_expired=age > outcome.horizon)
             self._outputs.publish(watch, outcome)
             self._outcome, duration = outcome, time.monotonic() - started
             self._diagnostics.count(duration, now + duration - outcome.sample.stamp, outcome.is_expired)
             self._next_cycle, self._latency = (
                 started + period - _FAULT_PERIOD / 2,
-                max(0.98 * self._latency, min(duration, _MOST_LATENCY)),
+                max(0.9 * self._latency, min(duration, _MOST_LATENCY)),
             )
             self._draw(watch, outcome, started)
         return None
 
     def _lengthened(self, watch: Watch) -> float | None:
-        """Return a horizon that outlasts two cycles of the slow back end, unless the user chose that back end."""
+        """Return the horizon plus the latency of the slow back end, unless the user chose that back end."""
         if watch.monitor.backend == "compiled" or self._source.settings["backend"] != "auto":
             return None
-        return min(max(watch.monitor.horizon + self._latency, 2 * self._latency), MAX_HORIZON)
+        return min(watch.monitor.horizon + self._latency, MAX_HORIZON)
 
     def _draw(self, watch: Watch, reading: Reading, wall: float) -> None:
         try:

@@ -3,6 +3,7 @@
 import array
 import copy
 import math
+import os
 import re
 import signal
 import time
@@ -417,3 +418,15 @@ def test_the_controller_leaves_a_command_that_can_be_held(rig, panda_oracle, end
         lambda pose: panda_oracle.terms(pose, 0 * q)[3] - commands[-1].data, q, bounds=(q - reach, q + reach)
     )
     assert np.abs(held.fun).max() < 0.05
+
+
+def test_without_numba_the_sets_are_valid_when_they_arrive(rig, tmp_path):
+    (tmp_path / "numba.py").write_text("raise ImportError")
+    hidden = os.pathsep.join([str(tmp_path), os.environ.get("PYTHONPATH", "")])
+    rig.start("monitor", {**PANDA, "horizon": 0.01}, {"PYTHONPATH": hidden})
+    rig.listen_to_sets()
+    rig.drive()
+    found = rig.next_set("force", lambda each: each.usable_at(time.time()) and each.polytope.ball_radius > 5)
+    assert found.valid_for > 0.01
+    rig.until(lambda: "lengthened" in rig.diagnostics.get("summary", "") and "numba" in rig.diagnostics["summary"])
+    assert rig.log().count("pip install") == 1
