@@ -2,6 +2,9 @@
 
 Both are averaged over windows, since differenced velocities are noisy. The short window notices a push quickly. In the
 long one the velocity's error counts for less, so it notices a smaller load.
+
+The errors that are stated as torques, masses and wrenches add up. Those of lengths, velocities and times are bounded
+far more crudely, and join that sum in quadrature: a needless doubt costs less than a wrong model that goes unnoticed.
 """
 
 from __future__ import annotations
@@ -39,7 +42,7 @@ class TorqueResidual:
         self._by_length = weights_of(mechanism, model, model.travel(np.zeros(len(mechanism.joints))))[1]
         errors = {name: per_joint(name, getattr(uncertainty, name), n) for name in ("torque", "effort", "velocity")}
         self._velocity_error, self._lacking = errors["velocity"], errors["torque"]
-        self._noise = errors["effort"] + _FLOOR * np.nan_to_num(robot.limits.torque.mag, posinf=0.0)
+        self._noise, self._floor = errors["effort"], _FLOOR * np.nan_to_num(robot.limits.torque.mag, posinf=0.0)
         # Each slice, with the time so far and the integrals so far of the residual and of each body's torque.
         self._slices: deque[tuple[Slice, float, Array]] = deque(maxlen=32)
         self.largest, self.windows = np.zeros(n), 0  # the greatest residual of the stated model, in so many windows
@@ -78,31 +81,26 @@ class TorqueResidual:
         if is_short:
             self.largest, self.windows = np.maximum(self.largest, np.abs(as_stated)), self.windows + 1
         allowed = self._lacking + np.abs(bodies) @ self._shares
-        if (np.abs(residual) <= allowed + self._noise).all():
+        if (np.abs(residual) <= np.hypot(allowed + self._noise, self._floor)).all():
             return
         pieces = [piece for piece, _, _ in list(self._slices)[start + 1 :]]
         allowed = allowed + self._more_of_the_model(pieces)
-        tolerance = allowed + self._of_the_measurements(pieces, end - begin) + 1e-12
+        crude = self._floor + self._of_the_lengths(pieces) + self._of_the_measurements(pieces, end - begin)
+        tolerance = np.hypot(allowed + self._noise, crude) + 1e-12
         if (excess := np.abs(residual) / tolerance).max() > 1:
             j, unit = int(excess.argmax()), "Nm" if self._mechanism.turns[excess.argmax()] else "N"
             self.unexplained, self._doubted = np.maximum(self.unexplained, np.abs(residual) - allowed), last.end
             cause = self._cause(as_stated, kilogram, excess > 1, tolerance, pieces)
             self._doubt = (
-                f"the torque of {self._names[j]} is {residual[j]:+.2g} {unit} from the model's, where the "
-                f"uncertainties allow {tolerance[j]:.2g}: {cause}"
+                f"the torque of {self._names[j]} is {residual[j]:+.3g} {unit} from the model's, where the "
+                f"uncertainties allow {tolerance[j]:.3g}: {cause}"
             )
 
     def _more_of_the_model(self, pieces: list[Slice]) -> Array:
-        """Return what wrong lengths, the unknown wrench and the sign of the friction may add."""
+        """Return what the unknown wrench and the sign of the friction may add."""
         mechanism, errors, middle = self._mechanism, self._uncertainty, pieces[len(pieces) // 2]
-        coupling, is_sure = (
-            np.abs(mechanism.coupling),
-            np.all([each.slowest > self._velocity_error for each in pieces], 0),
-        )
+        is_sure = np.all([each.slowest > self._velocity_error for each in pieces], 0)
         more = 2 * mechanism.coulomb * ~is_sure + mechanism.viscous * self._velocity_error
-        speed = coupling @ np.abs(middle.velocity)
-        pull = coupling @ np.abs(middle.acceleration) + speed * (2 * speed.cumsum() - speed)
-        more = more + (self._by_length.gravity + self._by_length.inertial @ pull) @ coupling
         if errors.force or errors.moment:
             levers = [
                 np.linalg.norm(self._dynamics.jacobian(each.position).reshape(2, 3, -1), axis=1)
@@ -111,13 +109,19 @@ class TorqueResidual:
             more = more + (errors.force, errors.moment) @ np.max(levers, axis=0)
         return more
 
+    def _of_the_lengths(self, pieces: list[Slice]) -> Array:
+        coupling, middle = np.abs(self._mechanism.coupling), pieces[len(pieces) // 2]
+        speed = coupling @ np.abs(middle.velocity)
+        pull = coupling @ np.abs(middle.acceleration) + speed * (2 * speed.cumsum() - speed)
+        return (self._by_length.gravity + self._by_length.inertial @ pull) @ coupling
+
     def _of_the_measurements(self, pieces: list[Slice], span: float) -> Array:
-        """Return what the errors of the effort, of the velocities at the window's ends, and of the times may add."""
+        """Return what the errors of the velocities at the window's ends, and of the times may add."""
         late, gap = self._uncertainty.time + max(each.skew for each in pieces), max(each.gap for each in pieces)
         mass, ends = self._dynamics.mass(pieces[len(pieces) // 2].position), (pieces[0], pieces[-1])
         jitter = np.minimum(self._velocity_error, np.max([each.jitter for each in pieces], axis=0))  # a bias cancels
         inertial = 2 * np.abs(mass) @ jitter + late * sum(np.abs(mass @ each.acceleration) for each in ends)
-        return self._noise + (inertial + (late + gap / 2) * np.ptp([each.effort for each in pieces], axis=0)) / span
+        return (inertial + (late + gap / 2) * np.ptp([each.effort for each in pieces], axis=0)) / span
 
     def _cause(self, residual: Array, kilogram: Array, is_past: Array, tolerance: Array, pieces: list[Slice]) -> str:
         def fitted(columns: Array) -> tuple[Array, bool]:

@@ -66,10 +66,18 @@ def test_memory_does_not_grow_with_the_length(command, monkeypatch):
     assert peaks[2] < peaks[1] + 1e6  # the further rows would be 3 MB as arrays
 
 
+@pytest.mark.sweep
 def test_the_real_panda_has_no_hand(command, recordings):
     facts = command("fit", recordings / "panda.csv", "--robot", "panda", "--json", "--write-config", "arm.yaml")[1]
     assert facts["changes"]["absent_links"] == ["panda_hand"]
     assert max(facts["after"]) < 3 < max(facts["before"])
+    for name, options, is_flagged in (
+        ("panda", [], True),
+        ("panda", ["--config", "arm.yaml"], False),
+        ("fr3", [], False),
+    ):
+        doubts = command("replay", recordings / f"{name}.csv", "--json", *options)[1]["doubts"]
+        assert any("the torque of" in doubt for doubt in doubts) == is_flagged
     assert (
         max(command("replay", recordings / "panda.csv", "--config", "arm.yaml", "--json")[1]["suggestion"]["torque"])
         <= 3
