@@ -84,7 +84,8 @@ class Escort:
         """Catch up with what the controller will have done by the time that a message could reach it."""
         assert self.step
         self.lateness += self._end < time and not self.reason and self.step.stop.duration > 0
-        while self._end < time + (self._lead // 2 if not self.step.stop.duration else 0):
+        ahead = min(self._lead // 2, self._lead - self._period)  # at rest; it leaves room for a step toward a target
+        while self._end < time + (ahead if not self.step.stop.duration else 0):
             if not self.step.stop.duration and time - self._end > 1e9 * _HISTORY:
                 self._end = time - round(1e9 * _HISTORY) // self._period * self._period
             self._add(self.guard.step())
