@@ -28,6 +28,7 @@ from capability_monitor.formats.assembly import robot_from
 from capability_monitor.formats.recordings import read_recording
 from capability_monitor.formats.settings import Settings
 from capability_monitor.kernels.backends import has_compiler
+from capability_monitor.model.robot import mechanism_of
 from capability_monitor.ros.locality import local_environment
 
 _REFRESH = 0.05  # s
@@ -128,12 +129,14 @@ def _nodes(
 
 
 def _regions(settings: Settings) -> Settings:
-    """Return a floor, and a ball beside the tip's first place."""
+    """Return a floor, and a ball beside the tip's first place, which the forearm and the wrist keep out of too."""
     robot = robot_from(settings)
     tip = robot.tip_pose(start_pose(robot))[:3, 3]
     size = float(np.linalg.norm(tip))
-    ball = [*(tip + size * np.array([0.0, 0.65, 0.1])).tolist(), 0.3 * size]
-    return {"keep_out.spheres": ball, "keep_out.planes": [0.0, 0.0, 1.0, min(float(tip[2]) - 0.2 * size, 0.05)]}
+    ball = [*(tip + size * np.array([0.0, 0.8, 0.0])).tolist(), 0.27 * size]
+    outer = [joint.child for joint in mechanism_of(robot).variables[3:]]
+    links = {"keep_out.links": [f"{name}={0.11 * size:.3f}" for name in outer]} if outer else {}
+    return {"keep_out.spheres": ball, "keep_out.planes": [0.0, 0.0, 1.0, min(float(tip[2]) - 0.2 * size, 0.0)], **links}
 
 
 def _detach() -> None:

@@ -42,7 +42,7 @@ class GuardMarkers:
             poses = step.stop.at(np.linspace(0, step.stop.duration, _POINTS))[0]
             way = np.array([dynamics.tip(pose, 0 * pose)[0] for pose in poses])
             joints = mechanism_of(robot).poses(poses[-1])[:-1, :3, 3]
-            markers += [_line("stop/way", way, 0.012, 1.0), _ball("stop/end", way[-1], 0.04, _GREEN)]
+            markers += [_line("stop/way", way, 0.016, 1.0), _ball("stop/end", way[-1], 0.05, _GREEN)]
             markers.append(_line("stop/arm", np.vstack([joints, way[-1]]), 0.008, 0.6))
         if target is not None and np.isfinite(target).all():
             inside = target.clip(robot.limits.position.lower, robot.limits.position.upper)

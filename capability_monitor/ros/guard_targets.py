@@ -18,6 +18,7 @@ from capability_monitor.ros.plumbing import Inbox, QuietLog, best_effort, second
 from capability_monitor.sets.arrays import Array
 
 _CHASE_PERIOD, _CHASE_TARGETS, _CHASE_SHARE = 1.4, 64, 0.6  # a target is this share of the way to a random pose
+_CHASE_PAUSE = 0.3  # the least time that a target lasts, if the arm is at rest (s)
 
 
 class Targets:
@@ -74,4 +75,6 @@ class Targets:
     def _wild_target(self, robot: Robot, step: Step | None, wall: float) -> dict[str, Array] | None:
         if step and not len(self._wild):
             self._wild = step.position + _CHASE_SHARE * (sample_poses(robot.limits, _CHASE_TARGETS) - step.position)
-        return {"target_position": self._wild[int(wall / _CHASE_PERIOD) % _CHASE_TARGETS]} if step else None
+        if step and wall - self._came > (_CHASE_PERIOD if step.stop.duration else _CHASE_PAUSE):
+            self._wild, self._came = np.roll(self._wild, 1, axis=0), wall
+        return {"target_position": self._wild[0]} if step else None

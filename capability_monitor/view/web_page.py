@@ -21,6 +21,7 @@ from capability_monitor.view.web_markers import WebMarkers
 _PARTS = {"faces": True, "edges": True, "ball": True, "cube": False, "ellipsoid": True, "label": False}  # at first
 _OF_GUARD = {"stopping time (s)": COLORS["acceleration"], "stopping distance (m)": COLORS["acceleration"]}
 _SPAN, _HISTORY = 15, 400  # of the charts, in seconds and in points
+_FROM_ZERO = {"min": {"hard": 0, "soft": 0, "mode": 1}, "max": {"soft": 0.1, "mode": 1, "pad": 0.1}}  # for uPlot
 _SILENCE = 0.5  # after this long without a message, nothing is shown as valid (s)
 _SHOWN = ("rate (Hz)", "cycle time (ms)", "back end", "predictions missed (%)")
 _LEGEND = "Green: the proved stop. Blue: the target. Orange: keep out."
@@ -58,8 +59,8 @@ class WebPage:
         self._scene, gui = self._server.scene, self._server.gui
         gui.configure_theme(control_layout="fixed", show_logo=False, show_share_button=False)
         self._server.initial_camera.position, self._server.initial_camera.look_at = (
-            (2.3, -0.9, 1.35) if with_guard else (0.95, -1.75, 1.1),
-            (0.1, 0.2, 0.45) if with_guard else (0.25, 0.0, 0.48),
+            (2.0, -0.75, 1.35) if with_guard else (0.95, -1.75, 1.1),
+            (0.1, 0.1, 0.55) if with_guard else (0.25, 0.0, 0.48),
         )
         self._server.initial_camera.fov = 0.65
         self._scene.add_grid(
@@ -75,7 +76,10 @@ class WebPage:
         titles = (
             _OF_GUARD if with_guard else {f"{name} radius ({UNITS[name]})": color for name, color in COLORS.items()}
         )
-        self._with_guard, self._charts = with_guard, [_add_chart(gui, *each) for each in titles.items()]
+        self._with_guard, self._charts = (
+            with_guard,
+            [_add_chart(gui, *each, 300 // len(titles)) for each in titles.items()],
+        )
         self._toggles = {name: gui.add_checkbox(name, not with_guard) for name in COLORS}
         with gui.add_folder("Parts", expand_by_default=False):
             self._toggles |= {part: gui.add_checkbox(part, shown) for part, shown in _PARTS.items()}
@@ -156,15 +160,15 @@ class WebPage:
         self._status.content = f'<div style="padding: 0 0.8em 0.6em; font-size: 0.8em; min-height: 7em">{body}</div>'
 
 
-def _add_chart(gui: Any, title: str, color: tuple[float, ...]) -> Any:
+def _add_chart(gui: Any, title: str, color: tuple[float, ...], height: int) -> Any:
     stroke, style = "#" + "".join(f"{round(255 * channel):02x}" for channel in color), {"font": "11px sans-serif"}
     return gui.add_uplot(
         (np.zeros(1), np.zeros(1)),
         ({"label": "s"}, {"label": title, "stroke": stroke, "fill": f"{stroke}20", "width": 2}),
         title=title,
-        scales={"x": {"time": False, "range": (-_SPAN, 0)}, "y": {"range": (0, None)}},
+        scales={"x": {"time": False, "range": (-_SPAN, 0)}, "y": {"range": _FROM_ZERO}},
         axes=({"space": 40, "size": 24, "gap": 2, **style}, {"space": 18, "size": 40, "gap": 2, **style}),
         legend={"show": False},
-        height=100,
+        height=height,
         padding=(6, 10, 0, 0),
     )
