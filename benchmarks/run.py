@@ -1,4 +1,4 @@
-"""Runs the named benchmarks, or else all but the two longest, and prints Markdown tables."""
+"""Runs the named benchmarks, or else all but those in LONG, and prints Markdown tables."""
 
 import importlib
 import os
@@ -8,9 +8,9 @@ from pathlib import Path
 
 from capability_monitor.ros.locality import local_environment
 
-OF_THE_MONITOR = ("speed", "release", "scaling", "node", "preset", "tightness", "comparison", "flagging")
+OF_THE_MONITOR = ("speed", "release", "scaling", "node", "preset", "tightness", "comparison", "flagging", "fitting")
 QUICK = (*OF_THE_MONITOR, "guarding", "retiming", "theorems", "parallel")
-LONG = ("control", "soak")
+LONG = ("control", "soak", "vendors")
 
 if __name__ == "__main__":
     os.environ.update(local_environment(), ROS_DOMAIN_ID=str(30 + os.getpid() % 60))
