@@ -4,8 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from oracle import least_residual
-from scipy.optimize import linprog
+from oracle import least_residual, linprog
 
 from capability_monitor import InputError, Interval, Polytope, SizeLimitError
 from capability_monitor.sets import Cube, image_contains, image_scale, image_set, minkowski_sum, tolerance_set, zonotope

@@ -1,14 +1,16 @@
 """The truth at one exact state, from plain pinocchio, Qhull and an LP. It shares no code with the product."""
 
+import functools
 import itertools
 
 import numpy as np
 import pinocchio as pin
-from scipy.optimize import linprog
+from scipy import optimize
 from scipy.spatial import ConvexHull, HalfspaceIntersection
 
 SETS = ("velocity", "force", "acceleration", "joint_acceleration")
 PANDA_ACCELERATION = np.array([15, 7.5, 10, 12.5, 15, 20, 20])
+linprog = functools.partial(optimize.linprog, method="highs")  # which older versions of scipy do not default to
 START = np.array([0, -0.785, 0, -2.356, 0, 1.571, 0.785])
 
 
