@@ -153,6 +153,8 @@ def _unused(joints: list[Any], has_effort: bool) -> list[str]:
 
 
 def _trajectory(time: Any, values: list[Any], needs_time: bool) -> Trajectory:
+    for k, j in np.argwhere(~np.isfinite(values[0]))[:1]:
+        raise InputError(f"Waypoint {k + 1} has no position for joint {j + 1} of the chain; give it a finite number.")
     kept = np.r_[True, (np.diff(time) != 0) | np.diff(values[0], axis=0).any(1) | needs_time]
     return Trajectory(time[kept], *(None if each is None else each[kept] for each in values))
 

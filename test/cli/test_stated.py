@@ -137,6 +137,11 @@ def test_resting_on_ending_on_and_cruising_at_a_limit_is_certified(run, tmp_path
     assert run("certify plan.csv --robot lift.urdf --set acceleration_limit=5")[0] == 0
 
 
+def test_a_missing_position_is_placed(run, tmp_path):
+    (tmp_path / "plan.csv").write_text("time,lift/position,turn/position\n0,0,0\n1,0.1,\n")
+    assert "Waypoint 2 has no position for joint 2" in run("certify plan.csv --robot lift.urdf")[1]
+
+
 def test_plans_that_the_controller_would_misread(run):
     code, error = run("certify acc_no_vel.yaml")
     assert (code, "accelerations and no velocities" in error) == (2, True)
