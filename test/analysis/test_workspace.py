@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import sqlite3
 from pathlib import Path
@@ -137,6 +138,13 @@ def test_format_1_opens():
     assert sum(paving.shares.values()) == pytest.approx(1)
     assert len(paving.components) == len(paving.inside) > 0
     assert (heat.radius <= heat.ceiling).all()
+
+
+def test_a_journal_of_format_1_opens(command):
+    job = ("pave", "--robot", "planar", "--radius", 0.6, "--resolution", 0.05, "--workers", 1, "--json")
+    fresh = command(*job)[1]["shares"]
+    shutil.copy(STORED / "journal_1", "velocity_paving.journal")
+    assert command(*job)[1]["shares"] == pytest.approx(fresh)
 
 
 def test_other_files_are_refused_and_left_alone(panda, region, tmp_path):

@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 import pytest
-from checks import chain
+from checks import CASES, chain
 
 import capability_monitor as cm
 from capability_monitor.formats.assembly import robot_from
@@ -121,6 +121,15 @@ def test_check_reports_and_writes_a_config_that_works(command, tmp_path):
     assert command("check", "arm.urdf", "--write-config", "arm.yaml")[0] == 2
     assert (tmp_path / "arm.yaml").read_text() == before
     assert "Nothing is missing" in command("check", "arm.urdf", "--config", "arm.yaml")[1]
+
+
+def test_parameter_files_that_a_release_wrote_open(command):
+    stored = CASES.parent / "analysis/stored"
+    facts = command("check", "panda", "--config", stored / "parameters_0.1.0.yaml", "--json")[1]
+    assert facts["radii"] == command("check", "panda", "--set", "payload.mass=1.2", "--json")[1]["radii"]
+    assert (
+        command("check", CASES / "plain.urdf", "--config", stored / "starter_0.1.0.yaml", "--json")[1]["tip"] == "tool"
+    )
 
 
 def test_names_stay_text_on_a_terminal(command, tmp_path):
