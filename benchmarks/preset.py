@@ -6,6 +6,7 @@ that helps. It has the same allowance for the torque and the effort, and it take
 """
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pinocchio as pin
@@ -89,5 +90,14 @@ def main():
                 above,
             )
         )
+    exact_lengths = cm.Monitor(PANDA, 0.02, backend="compiled", uncertainty=replace(ERRORS, length=0))
+    radii = np.array([[getattr(exact_lengths.evaluate(*state), name).ball_radius for name in SETS] for state in drawn])
+    rows = [
+        (*row, np.median(ours[least > 0] / least[least > 0]))
+        for row, ours, least in zip(rows, radii.T, exact.T, strict=True)
+    ]
     print(f"On 60 {source}.\n")
-    show(("Set", "Median", "Tenth percentile", "Empty", "No exact ball", "Median ceiling"), rows)
+    show(
+        ("Set", "Median", "Tenth percentile", "Empty", "No exact ball", "Median ceiling", "Median, with exact lengths"),
+        rows,
+    )
