@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from capability_monitor.formats.guard_settings import GUARD_SETTINGS
 from capability_monitor.formats.settings import SETTINGS
 
 ROOT = Path(__file__).parents[1]
@@ -26,7 +27,7 @@ def test_every_parameter_is_listed_as_declared():
 
     declared = [
         row
-        for table in (SETTINGS, controller_node.OWN_SETTINGS, simulator_node.OWN_SETTINGS)
+        for table in (SETTINGS, controller_node.OWN_SETTINGS, GUARD_SETTINGS, simulator_node.OWN_SETTINGS)
         for row in parameter_rows(table)
     ]
     assert [
@@ -40,11 +41,12 @@ def test_links_lead_somewhere(page):
         target = page.parent / path if path else page
         assert target.is_file()
         assert not anchor or anchor in [
-            title.lower().replace(" ", "-") for title in re.findall(r"^#+ (.*)", target.read_text(), re.M)
+            re.sub(r"[^\w -]", "", title).lower().replace(" ", "-")
+            for title in re.findall(r"^#+ (.*)", target.read_text(), re.M)
         ]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/library.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/library.md", "docs/guard.md"])
 def test_the_manuals_code_runs(page, capsys, warm_cache):
     for block in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.S):
         exec(block, {})
@@ -58,6 +60,7 @@ def test_the_manuals_code_runs(page, capsys, warm_cache):
         ("map_workspace", "N everywhere"),
         ("pave_workspace", "1 connected"),
         ("certify_motion", "fr3_joint2"),
+        ("retime_path", "kg is proved"),
     ],
 )
 def test_examples_run(name, words, tmp_path, warm_cache):
