@@ -45,7 +45,7 @@ _WORTH_REFINING = 0.04  # a face gets the finer bound on the drift where the coa
 class Clouds(Record):
     """Scratch: where each witness goes, over the box."""
 
-    image: Array  # (points, blocks, 3, width)  J x + drift at each corner; 0 along a padded axis
+    image: Array  # (points, blocks, 3, width)  J x + drift at each distinct corner; 0 along a padded axis
     margin: Array  # (points,)  on its length; negative until the image is filled
     spin: Array  # (points, blocks', 3, width')  `Offsets.spin` times x
     normal: Array  # (1, 3)  the linear part of one face's normal
@@ -54,10 +54,8 @@ class Clouds(Record):
 
 def allocate_clouds(enclosure: Enclosure) -> Clouds:
     """Return storage."""
-    image, spin = (
-        aligned_zeros(MAX_POINTS, len(each), 3, each.shape[-1])
-        for each in (enclosure.corners.jacobian, enclosure.offsets.spin)
-    )
+    blocks, spins = enclosure.corners.jacobian[2 * enclosure.repeats :], enclosure.offsets.spin
+    image, spin = (aligned_zeros(MAX_POINTS, len(each), 3, each.shape[-1]) for each in (blocks, spins))
     return Clouds(image=image, margin=np.zeros(MAX_POINTS), spin=spin, normal=np.zeros((1, 3)), loss=np.zeros(3))
 
 
@@ -67,6 +65,7 @@ def fill_image_rows(
 ) -> None:
     """Proof step 11: write each face's row."""
     surface, drift = witnesses.surface, added.spread
+    tilt = drift.tilt[enclosure.repeats : len(drift.tilt) - enclosure.repeats]
     work.margin.fill(-1.0)
     for face in range(surface.count):
         normal, row = normal_of(surface, face), out.H[face]
@@ -84,7 +83,7 @@ def fill_image_rows(
         if with_drift:
             change, allowed = least_change(drift, row) - length * added.margin, allowed_for_tilt(drift, row)
             if allowed > _WORTH_REFINING * abs(offset + change):
-                offset = max(offset, _least_with_tilt(drift.tilt, witnesses, work, face, row) + allowed)
+                offset = max(offset, _least_with_tilt(tilt, witnesses, work, face, row) + allowed)
             offset += change
         out.d[face] = offset
     out.count = surface.count
@@ -94,10 +93,11 @@ def fill_image_rows(
 def _fill_cloud(enclosure: Enclosure, x: Array, with_drift: bool, s: int, out: Clouds) -> None:
     """Fill one witness's image at each corner, and the margins on it."""
     jacobian, offsets = enclosure.corners.jacobian, enclosure.offsets
-    for block in range(len(jacobian)):
+    for block in range(out.image.shape[1]):
+        own = block + enclosure.repeats
         for r in range(jacobian.shape[1]):
-            value = load_times(jacobian, block, r, x)
-            store(value + load(enclosure.drift.value, block, r, 0) if with_drift else value, out.image, s, block, r)
+            value = load_times(jacobian, own, r, x)
+            store(value + load(enclosure.drift.value, own, r, 0) if with_drift else value, out.image, s, block, r)
     for block in range(len(offsets.spin)):
         for r in range(3):
             store(load_times(offsets.spin, block, r, x), out.spin, s, block, r)

@@ -53,10 +53,11 @@ def by_corner(array: Array, count: int | None = None) -> Array:
 def corner_signs(varied: Array) -> Array:
     """Return (corners, n) signs: ±1 for the varied joints, and 0 for those held at the box's centre.
 
-    The first joint changes slowest, and the last corner is opposite the first.
+    The first joint changes slowest, and then the last one. The last corner is opposite the first.
     """
     signs = np.zeros((2 ** int(varied.sum()), len(varied)))
-    signs[:, varied] = sign_patterns(int(varied.sum()))[:, ::-1]
+    joints = np.flatnonzero(varied)
+    signs[:, np.r_[joints[:1], np.roll(joints[1:], 1)]] = sign_patterns(len(joints))[:, ::-1]
     return signs
 
 

@@ -94,6 +94,8 @@ class Encloser:
         offsets = allocate_offsets(task, n, self._has_offsets and not mechanism.is_coupled, kind.width)
         doubts, self._doubt_work = allocate_doubts(lanes, n), allocate_doubt_work(lanes, self.moving.twist)
         self.enclosure = allocate_enclosure(corners, margins, doubts, offsets, mechanism, kind.width, is_narrow)
+        if varied[-1] and varied.sum() > 2 and _last_joint_is_idle(mechanism, task):
+            self.enclosure.repeats = len(corners.jacobian) // 4
         self.box, self._reference, middle = allocate_box(n), allocate_reference(n), self.enclosure.middle
         self._position = allocate_centered(moving) if mechanism.is_coupled else middle.position
         speed = np.zeros(moving) if mechanism.is_coupled else middle.speed
@@ -133,3 +135,11 @@ class Encloser:
     def _bounds_within(self, ends: tuple[float, ...]) -> Bounds:
         model, travel = self._model, np.array(ends)
         return derivative_bounds(self._mechanism, model.bodies, model.shares, model.length, travel, self._run.width)
+
+
+def _last_joint_is_idle(mechanism: Mechanism, task: Array) -> bool:
+    """Say whether it only spins the tip in place, to well within the margin for rounding, and the task is linear."""
+    is_wrist = mechanism.tip_joint == len(mechanism.joints) - 1 and not (
+        mechanism.prismatic[-1] or mechanism.is_coupled
+    )
+    return bool(is_wrist and not task[:, 3:].any() and np.abs(mechanism.tip[:2, 3]).max() < 1e-14)

@@ -41,6 +41,7 @@ class Friction(Record):
 class Enclosure(Record):
     """The model over a box: at any state, it is a convex mix of the corner values, give or take the margins."""
 
+    repeats: int  # this many blocks at each end hold no J or J̇ q̇ that the others lack
     middle: Middle
     corners: Corners
     margins: Margins

@@ -121,3 +121,16 @@ def test_the_bundled_panda_is_the_published_one(panda, random):
     data = ours.model.createData()
     pin.framesForwardKinematics(ours.model, data, np.r_[q, 0, 0])
     assert np.allclose(panda.tip_pose(q), data.oMf[ours.tip].homogeneous)
+
+
+@pytest.mark.parametrize(("task", "offset", "repeats"), [("linear", 0, 4), ("linear", 1e-9, 0), ("x rz", 0, 0)])
+def test_only_corners_that_repeat_others_are_skipped(panda, task, offset, repeats):
+    robot = cm.Robot(panda.urdf, panda.tip, tool_offset=[offset, 0, 0.1], acceleration_limit=10)
+    monitor = cm.Monitor(robot, backend="compiled", task=task)
+    monitor.evaluate(np.full(7, -0.5), np.ones(7))
+    enclosure = monitor._evaluator.enclosure
+    assert enclosure.repeats == repeats
+    for values in (enclosure.corners.jacobian, enclosure.drift.value, enclosure.drift.tilt):
+        rows = np.moveaxis(values, -1, 1).reshape(16, 8, -1)
+        kept = rows[repeats : 16 - repeats].reshape(-1, 1, 1, rows.shape[-1])
+        assert np.abs(rows - kept).max(-1).min(0).max() < 1e-13
