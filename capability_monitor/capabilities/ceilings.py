@@ -1,4 +1,7 @@
-"""Upper bounds on the true ball radii. Each is the radius, or more, of the exact set at one real state of the box."""
+"""Upper bounds on the true ball radii. Each is the radius, or more, of the exact set at one real state of the box.
+
+The model may have extreme inertias. Its lengths are the nominal ones.
+"""
 
 from __future__ import annotations
 
@@ -64,7 +67,10 @@ def force_ceiling(enclosure: Enclosure, torque: Range) -> tuple[float, int]:
     """Return the least room / |column of J| over the corners and the joints, and that joint."""
     doubts, lowest, weakest = enclosure.doubts, math.inf, 0
     for i in range(len(torque.lower)):
-        taken = max(doubts.whole_bias[i] - doubts.bias_slack[i], 0.0)
+        taken = -doubts.bias_slack[i]
+        for block in range(len(doubts.bias)):
+            taken += total(abs(load(doubts.bias, block, i)) * load(doubts.is_body, block))
+        taken = max(taken, 0.0)
         for side in range(2):
             radius = _least_ratio(
                 enclosure, enclosure.corners.jacobian, _most_room(enclosure, torque, i, side) - taken, i, side, 0.0
@@ -139,7 +145,7 @@ def _worst_model(enclosure: Enclosure, i: int, side: int, radius: float) -> tupl
     )
     for block in range(len(doubts.bias)):
         bias, along = sign_of(side) * load(doubts.bias, block, i), load_times(doubts.mass, block, i, row) * (1 / length)
-        pattern = where_above(bias + radius * along, 0.0, splat(1.0), splat(-1.0))
+        pattern = where_above(bias + radius * along, 0.0, splat(1.0), splat(-1.0)) * load(doubts.is_body, block)
         taken, longer = taken + total(pattern * bias), longer + total(pattern * along)
     return taken, longer
 
@@ -233,7 +239,7 @@ def _choose_pattern(enclosure: Enclosure, window: Range, x: Array, out: Array) -
             torque = inner(middle[i], x) + (enclosure.bias.lower[0, i, 0] + enclosure.bias.upper[0, i, 0]) / 2
             use = (2 * torque - window.lower[i] - window.upper[i]) / max(window.upper[i] - window.lower[i], 1e-100)
             push += (load_times(doubts.mass, block, i, x) + load(doubts.bias, block, i)) * use**3
-        store(where_above(push, 0.0, splat(1.0), splat(-1.0)), out, block)
+        store(where_above(push, 0.0, splat(1.0), splat(-1.0)) * load(doubts.is_body, block), out, block)
 
 
 @kernel

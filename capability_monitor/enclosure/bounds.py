@@ -13,7 +13,6 @@ hold for an inertia that no real body can have.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from functools import reduce
 
 import numpy as np
@@ -21,7 +20,7 @@ import numpy as np
 from capability_monitor.kernels.blocks import in_blocks
 from capability_monitor.kernels.records import Record
 from capability_monitor.model.mechanism import Mechanism
-from capability_monitor.model.rigid import Body
+from capability_monitor.model.uncertain_model import UncertainModel
 from capability_monitor.sets.arrays import Array
 
 # Rounding, as a share of the largest value that a term can take. A corner value passes through a few hundred
@@ -30,11 +29,15 @@ ROUNDING = 1e-11
 
 
 class BodyBounds(Record):
-    """The bodies, one in each lane. An exact model needs none, and has no blocks."""
+    """The lanes of `doubts.doubted_models`. Those that hold no single body weigh nothing. An exact model has none."""
 
+    tip_joint: int
+    nominal: int  # the lane of the nominal arm, counted over all blocks
+    is_stretched: Array  # (blocks, width)  1 for the lanes after it
     mass: Array  # (blocks, width)
     spread: Array  # (blocks, width)     the magnitude of Σ
-    share: Array  # (blocks, width)     by which the inertia may differ
+    share: Array  # (blocks, width)     by which the inertia may differ; 1 for a stretched arm
+    tip_error: Array  # (blocks, width)     the length of the error in the tip's offset, if that may move the body
     turns: Array  # (blocks, N, width)  1 where a joint turns the body
     lever: Array  # (blocks, N, width)  on its centre
     lever_error: Array  # (blocks, N, width)  what length errors add to that
@@ -54,24 +57,16 @@ class Bounds(Record):
     bodies: BodyBounds
 
 
-def derivative_bounds(
-    mechanism: Mechanism,
-    bodies: Sequence[tuple[int, Body]],
-    doubts: Array,
-    length: Array,
-    travel: Array,
-    width: int | None,
-) -> Bounds:
+def derivative_bounds(model: UncertainModel, lanes: int, travel: Array, width: int | None) -> Bounds:
     """Proof step 5: return the tables.
 
     Args:
-        mechanism: the joints.
-        bodies: the nominal bodies, with their carriers.
-        doubts: the share by which each body's inertia may differ.
-        length: (N,) the error of each coordinate of each joint's origin.
+        model: the joints and bodies, with their errors.
+        lanes: the number of doubted models.
         travel: (N,) the farthest that each prismatic joint slides from 0.
         width: of lanes.
     """
+    mechanism, bodies, doubts, length = model.nominal, model.bodies, model.shares, model.length
     n = len(mechanism.joints)
     weights: Array = np.zeros((2, len(bodies)))  # each body counts twice: for its centre, and for its rotation
     levers, errors = np.zeros((2, 2, len(bodies), n))
@@ -82,7 +77,8 @@ def derivative_bounds(
     of_bodies = {"mass": weights[0], "spread": weights[1], "share": doubts, "turns": levers[1]}
     held = np.reshape([_held_errors(mechanism, carrier, length) for carrier, _ in bodies], (-1, n))
     of_bodies |= {"lever": levers[0], "lever_error": errors[0], "held_error": held}
-    in_lanes = _body_lanes(of_bodies, width, doubts.any() or length.any())
+    of_bodies["tip_error"] = held[:, mechanism.tip_joint] * [carrier == mechanism.tip_joint for carrier, _ in bodies]
+    in_lanes = _body_lanes(of_bodies, mechanism.tip_joint, lanes, width)
     pulls = np.r_[np.full(len(bodies), np.linalg.norm(mechanism.gravity)), np.zeros(len(bodies))]
     weights, doubts, levers, errors = weights.ravel(), np.tile(doubts, 2), levers.reshape(-1, n), errors.reshape(-1, n)
     moved = np.tile(mechanism.carries[:, [carrier for carrier, _ in bodies]].T, (2, 1))
@@ -112,14 +108,17 @@ def _held_errors(mechanism: Mechanism, joint: int, length: Array) -> Array:
     return errors
 
 
-def _body_lanes(values: dict[str, Array], width: int | None, is_needed: bool) -> BodyBounds:
-    """Lanes past the last body weigh nothing."""
-    count = len(values["mass"]) * bool(is_needed)
-    padding = -count % (width or 1)
+def _body_lanes(values: dict[str, Array], tip_joint: int, lanes: int, width: int | None) -> BodyBounds:
+    width, count = width or max(lanes, 1), min(lanes, len(values["mass"]))
+    index = np.arange(lanes + -lanes % width)
     padded = {
-        name: np.concatenate([each[:count], np.zeros((padding, *each.shape[1:]))]) for name, each in values.items()
+        name: np.concatenate([each[:count], np.zeros((len(index) - count, *each.shape[1:]))])
+        for name, each in values.items()
     }
-    return BodyBounds(**{name: in_blocks(each, width or max(count, 1)) for name, each in padded.items()})
+    padded["is_stretched"] = 1.0 * ((index > count) & (index < lanes))
+    padded["share"] += padded["is_stretched"]
+    blocks = {name: in_blocks(each, width) for name, each in padded.items()}
+    return BodyBounds(tip_joint=tip_joint, nominal=count, **blocks)
 
 
 def levers_on(mechanism: Mechanism, carrier: int, point: Array, length: Array, travel: Array) -> tuple[Array, Array]:

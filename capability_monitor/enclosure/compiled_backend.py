@@ -38,7 +38,6 @@ from capability_monitor.kernels.lanes import (
 )
 from capability_monitor.kernels.records import Record
 from capability_monitor.model.mechanism import Mechanism
-from capability_monitor.model.rigid import Body
 from capability_monitor.sets.arrays import Array
 
 
@@ -79,7 +78,8 @@ class Tree(Record):
     rotors: Array  # (N,)
     task: Spatial  # its m rows
     signs: Array  # (blocks, N, width)
-    bodies: Inertias  # what is welded to each joint: N for all blocks, or N for each
+    origins: Array  # (·, 3, width)  of the joints, in place of the placement's: N for all blocks, or N for each
+    bodies: Inertias  # what is welded to each joint, likewise
 
 
 class Turns(Record):
@@ -106,18 +106,12 @@ class CompiledBackend:
 
     width: int | None = WIDTH
 
-    def __init__(
-        self,
-        mechanism: Mechanism,
-        task: Array,
-        signs: Array,
-        loads: Sequence[Sequence[tuple[int, Body]]],
-        rotors: Array,
-    ) -> None:
-        """Take either one set of bodies for all rows of signs, or one for each row."""
-        n = len(mechanism.joints)
+    def __init__(self, models: Sequence[Mechanism], task: Array, signs: Array, rotors: Array) -> None:
+        """Take one model for all rows of signs, or one for each. They differ only in bodies and in joints' origins."""
+        mechanism, n = models[0], len(models[0].joints)
         placement = np.concatenate([mechanism.placement, mechanism.tip[None]])
-        placement[:n][mechanism.parent < 0, :3, 3] -= placement[0, :3, 3]  # a far-off base must not cost digits
+        origins = np.array([model.placement[:, :3, 3] for model in models])
+        origins[:, mechanism.parent < 0] -= placement[0, :3, 3]  # a far-off base must not cost digits
         self._tree = Tree(
             parent=mechanism.parent % (n + 1),
             prismatic=plain(mechanism.prismatic),
@@ -128,7 +122,8 @@ class CompiledBackend:
             rotors=plain(rotors),
             task=Spatial(linear=plain(task[:, :3]), angular=plain(task[:, 3:])),
             signs=in_blocks(signs, WIDTH),
-            bodies=_inertias_of(loads, n),
+            origins=in_blocks(origins, WIDTH).reshape(-1, 3, WIDTH),
+            bodies=_inertias_of(models),
         )
         self._work, blocks = _allocate_work(n), len(self._tree.signs)
         halved = blocks > 1 and signs[0, 0] != 0 and mechanism.carries[0].all()
@@ -140,10 +135,10 @@ class CompiledBackend:
         self._run[evaluate_tree](self._tree, position, with_drift, with_dynamics, self._work, self.corners)
 
 
-def _inertias_of(loads: Sequence[Sequence[tuple[int, Body]]], n: int) -> Inertias:
-    parameters = np.zeros((len(loads), n, 10))
-    for of_joints, bodies in zip(parameters, loads, strict=True):
-        for carrier, body in bodies:
+def _inertias_of(models: Sequence[Mechanism]) -> Inertias:
+    parameters = np.zeros((len(models), len(models[0].joints), 10))
+    for of_joints, model in zip(parameters, models, strict=True):
+        for carrier, body in model.bodies:
             of_joints[carrier] += body.parameters
     mass, *vectors = (in_blocks(part, WIDTH) for part in np.split(parameters, [1, 4, 7], axis=2))
     moment, diagonal, products = (vector.reshape(-1, 3, WIDTH) for vector in vectors)
@@ -213,7 +208,8 @@ def _place_joints(tree: Tree, position: Centered, center: Turns, half: Turns, bl
         above, sign = tree.parent[j], load(tree.signs, block, j)
         x, y = turned(out, above, vector_at(placement.x, j)), turned(out, above, vector_at(placement.y, j))
         z = turned(out, above, vector_at(placement.z, j))
-        origin = add(lanes_at(out.origin, above), turned(out, above, vector_at(placement.origin, j)))
+        offset = lanes_at(tree.origins, (block * n + j) % len(tree.origins))
+        origin = add(lanes_at(out.origin, above), turned(out, above, offset))
         if tree.prismatic[j]:
             origin = add(origin, scale(position.center[j] + sign * position.half[j], z))
         else:

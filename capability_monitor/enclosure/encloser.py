@@ -11,17 +11,13 @@ from capability_monitor.enclosure.bounds import Bounds, derivative_bounds
 from capability_monitor.enclosure.box import allocate_box, allocate_centered, split_box
 from capability_monitor.enclosure.compiled_backend import CompiledBackend
 from capability_monitor.enclosure.corners import allocate_corners, corner_signs, fold_coupling, plain
-from capability_monitor.enclosure.doubts import (
-    add_tip_errors,
-    allocate_doubt_work,
-    allocate_doubts,
-    allocate_offsets,
-    fill_doubts,
-)
+from capability_monitor.enclosure.doubts import allocate_doubts, doubted_models, fill_doubts, subtract_nominal
 from capability_monitor.enclosure.enclosure import allocate_enclosure, finish_enclosure
 from capability_monitor.enclosure.forms import allocate_reference
 from capability_monitor.enclosure.margins import Moving, Shape, allocate_margins, fill_margins
+from capability_monitor.enclosure.offsets import add_tip_errors, allocate_offsets, allocate_spins
 from capability_monitor.enclosure.pinocchio_backend import PinocchioBackend
+from capability_monitor.enclosure.remainders import allocate_doubt_work
 from capability_monitor.errors import unknown_name
 from capability_monitor.kernels.backends import Runner
 from capability_monitor.model.mechanism import Mechanism
@@ -60,16 +56,16 @@ class Encloser:
             mechanism,
             UncertainModel(mechanism, uncertainty),
         )
+        nominal, doubted = self._model.nominal, doubted_models(self._model)
+        self._lanes = len(doubted)
         self._bounds_for = lru_cache(_KEPT_BOUNDS)(self._bounds_within)
         self.bounds = self._bounds_for(tuple(self._model.travel(np.zeros(moving))))
         self._slides, lanes = bool(mechanism.prismatic.any()), self.bounds.bodies
 
         rotors = np.zeros(moving) if mechanism.is_coupled else mechanism.rotor_inertia
-        self._backend = kind(mechanism, task, self.signs, [self._model.bodies], rotors)
+        self._backend = kind([nominal], task, self.signs, rotors)
         self.moving = corners = self._backend.corners  # of the N moving joints
-        # A second back end has one lane for each body, alone, at the box's centre.
-        alone = [[body] for body in self._model.bodies] if len(lanes.mass) else [[]]
-        self._alone = kind(mechanism, task, np.zeros((len(alone), moving)), alone, np.zeros(moving))
+        self._alone = kind(doubted or [nominal], task, np.zeros((len(doubted) or 1, moving)), np.zeros(moving))
         self.bodies = self._alone.corners
         if mechanism.is_coupled:
             corners, self.bodies = (
@@ -92,7 +88,8 @@ class Encloser:
         margins, self._margin_work = allocate_margins(moving, n)
         self._has_offsets, self._has_doubts = bool(self._model.length.any()), bool(len(lanes.mass))
         offsets = allocate_offsets(task, n, self._has_offsets and not mechanism.is_coupled, kind.width)
-        doubts, self._doubt_work = allocate_doubts(lanes, n), allocate_doubt_work(lanes, self.moving.twist)
+        self._spins = allocate_spins(self.moving.twist)
+        doubts, self._doubt_work = allocate_doubts(lanes, n), allocate_doubt_work(lanes, self._spins)
         self.enclosure = allocate_enclosure(corners, margins, doubts, offsets, mechanism, kind.width, is_narrow)
         if varied[-1] and varied.sum() > 2 and _last_joint_is_idle(mechanism, task):
             self.enclosure.repeats = len(corners.jacobian) // 4
@@ -117,9 +114,7 @@ class Encloser:
             enclosure.corners.mass[...] += np.diag(mechanism.rotor_inertia)[..., None]
         run[fill_margins](shape, self.bounds, in_box, with_dynamics, self._margin_work, margins)
         if self._has_offsets or self._has_doubts:
-            run[add_tip_errors](
-                shape, self.bounds, in_box, middle.velocity, self._doubt_work, margins, enclosure.offsets
-            )
+            run[add_tip_errors](shape, self.bounds, in_box, middle.velocity, self._spins, margins, enclosure.offsets)
         if with_dynamics and self._has_doubts:
             self._enclose_bodies()
         run[finish_enclosure](with_drift, with_dynamics, self._reference, enclosure)
@@ -127,14 +122,14 @@ class Encloser:
     def _enclose_bodies(self) -> None:
         enclosure, alone = self.enclosure, self._alone.corners
         self._alone.evaluate(self._position, False, True)
+        self._run[subtract_nominal](self.bounds.bodies, alone)
         if self._mechanism.is_coupled:
             fold_coupling(alone, self._mechanism.coupling, self.bodies)
-        inputs = self._shape, self.bounds.bodies, self._in_box, alone.momentum, self.bodies, enclosure.middle.velocity
+        inputs = self._shape, self.bounds.bodies, self._in_box, alone.momentum, self.bodies, enclosure.middle
         self._run[fill_doubts](*inputs, self._doubt_work, enclosure.margins, enclosure.doubts)
 
     def _bounds_within(self, ends: tuple[float, ...]) -> Bounds:
-        model, travel = self._model, np.array(ends)
-        return derivative_bounds(self._mechanism, model.bodies, model.shares, model.length, travel, self._run.width)
+        return derivative_bounds(self._model, self._lanes, np.array(ends), self._run.width)
 
 
 def _last_joint_is_idle(mechanism: Mechanism, task: Array) -> bool:

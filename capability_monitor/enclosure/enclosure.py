@@ -9,9 +9,10 @@ import numpy as np
 from capability_monitor.enclosure.bounds import ROUNDING
 from capability_monitor.enclosure.box import Centered, Middle, allocate_middle
 from capability_monitor.enclosure.corners import Corners, plain
-from capability_monitor.enclosure.doubts import Doubts, Offsets
+from capability_monitor.enclosure.doubts import Doubts
 from capability_monitor.enclosure.forms import Reference, Spread, allocate_spread, fill_spread, swing_range
 from capability_monitor.enclosure.margins import Margins
+from capability_monitor.enclosure.offsets import Offsets
 from capability_monitor.kernels.blocks import aligned_zeros
 from capability_monitor.kernels.lanes import (
     Lanes,

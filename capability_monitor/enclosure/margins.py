@@ -1,7 +1,7 @@
 """How far the true model, anywhere in the box, can be from the interpolant of the nominal corner values.
 
 A varied joint of half-width δ adds δ²/2 · sup|∂²f|. A joint that is held at its centre adds δ · sup|∂f|.
-doubts.py adds what the model's own errors do.
+doubts.py and offsets.py add what the model's own errors do.
 """
 
 from __future__ import annotations

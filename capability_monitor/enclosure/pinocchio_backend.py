@@ -10,7 +10,6 @@ from capability_monitor.enclosure.box import Centered
 from capability_monitor.enclosure.corners import allocate_corners
 from capability_monitor.model.mechanism import Mechanism
 from capability_monitor.model.pinocchio_model import PinocchioModel
-from capability_monitor.model.rigid import Body
 from capability_monitor.sets.arrays import Array
 
 
@@ -19,17 +18,10 @@ class PinocchioBackend:
 
     width: int | None = None
 
-    def __init__(
-        self,
-        mechanism: Mechanism,
-        task: Array,
-        signs: Array,
-        loads: Sequence[Sequence[tuple[int, Body]]],
-        rotors: Array,
-    ) -> None:
-        """Take either one set of bodies for all rows of signs, or one for each row."""
-        n = len(mechanism.joints)
-        self._models = [PinocchioModel(mechanism, bodies) for bodies in loads] * (len(signs) // len(loads))
+    def __init__(self, models: Sequence[Mechanism], task: Array, signs: Array, rotors: Array) -> None:
+        """Take one model for all rows of signs, or one for each. They differ only in bodies and in joints' origins."""
+        mechanism, n = models[0], len(models[0].joints)
+        self._models = [PinocchioModel(model, model.bodies) for model in models] * (len(signs) // len(models))
         self._task, self._signs, self._rotors = task, signs, np.diag(rotors)
         self._repeats = 2 if signs[0, 0] and mechanism.carries[0].all() else 1  # M and Γ ignore the first joint
         self._has_own_bodies = not signs.any()

@@ -160,7 +160,12 @@ _TABLE = (
     Setting("uncertainty.torque", "numbers", 0.0, "Joint torque that the model lacks, such as friction (Nm).", 0, 1e5),
     Setting("uncertainty.mass", "numbers", 0.0, "The share by which each link's inertia may differ.", 0, 1),
     Setting(
-        "uncertainty.length", "numbers", 0.0, "The error of each coordinate of a joint's origin or the tip (m).", 0, 1
+        "uncertainty.length",
+        "numbers",
+        0.0,
+        "The error of each of xyz in a moving joint's origin, or the tip's (m).",
+        0,
+        1,
     ),
     Setting("uncertainty.payload", "number", 0.0, "An unknown mass at the tip, from 0 to this (kg).", 0, 1e5),
     Setting("uncertainty.force", "number", 0.0, "An unknown outside force on the tip, in any direction (N).", 0, 1e6),

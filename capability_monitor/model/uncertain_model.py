@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from capability_monitor.model.limits import per_joint
@@ -17,7 +19,7 @@ class UncertainModel:
     """`bodies` are nominal, each with its carrier, and each may differ by its entry of `shares`."""
 
     def __init__(self, mechanism: Mechanism, uncertainty: Uncertainty) -> None:
-        n, self.bodies = len(mechanism.variables), list(mechanism.bodies)
+        n, self.bodies, self._mechanism = len(mechanism.variables), list(mechanism.bodies), mechanism
         by_joint = per_joint("The mass uncertainty", uncertainty.mass, n)[mechanism.drivers]
         shares = [by_joint[carrier] for carrier, _ in self.bodies]
         if uncertainty.payload:  # half the load is nominal, and all of that half is in doubt
@@ -27,6 +29,24 @@ class UncertainModel:
         self.length = per_joint("The length uncertainty", uncertainty.length, n)[mechanism.drivers]
         rated = np.array([max(-joint.lower, joint.upper) for joint in mechanism.joints])
         self._slides, self._rated = mechanism.prismatic, _SPARE_TRAVEL * np.where(np.isfinite(rated), rated, 0.1)
+
+    @property
+    def nominal(self) -> Mechanism:
+        """The mechanism with these bodies."""
+        return replace(self._mechanism, bodies=tuple(self.bodies))
+
+    def stretched(self) -> list[Mechanism]:
+        """Return the nominal mechanism with one error at a time: on each coordinate of each joint's origin in the URDF.
+
+        The origin of a joint on the base changes no torque, and is left out.
+        """
+        nominal, found = self.nominal, []
+        for j in np.flatnonzero((self.length > 0) & (nominal.parent >= 0)):
+            for axis in nominal.frames[nominal.joints[j].parent][1][:3, :3].T:
+                placement = nominal.placement.copy()
+                placement[j, :3, 3] += self.length[j] * axis
+                found.append(replace(nominal, placement=placement))
+        return found
 
     def travel(self, farthest: Array) -> Array:
         """Return distances that cover these for each prismatic joint: its range, or a power of two times that.
