@@ -13,7 +13,7 @@ from capability_monitor.model.dynamics import Dynamics
 PERIOD, MONITOR_STEPS, HORIZON, TARGET_STEPS = 1e-3, 10, 0.02, 700
 LOAD, TORQUE_RATE = 3.0, 1000.0  # the load is the Panda's rated one
 RESERVE = 0.98  # of the torque limits, for the nominal rows: the torque is held for a whole period
-KINDS = ("position", "velocity", "torque", "torque_rate", "box")
+KINDS = ("position", "velocity", "torque", "torque_in_rows", "torque_rate", "box")
 URDF = cm.bundled_urdf("panda").read_text()
 
 
@@ -62,7 +62,8 @@ def run(seed, rows="monitor", is_known=True, delay=0, steps=2800):
 
     The controller's `rows` are the monitor's, nominal or constant. Its measurements are `delay` periods old. A load
     that is not known lies in 0 to 3 kg: the controller takes it for 1.5, and the arm's drives make up the difference.
-    A torque counts as broken when the chosen acceleration needs more than the limit.
+    A torque counts as broken when the chosen acceleration needs more than the limit; `torque_in_rows` leaves out
+    the periods in which the controller gives up its rows, and brakes on the nominal model.
     """
     random, robot = np.random.default_rng(seed), panda() if is_known else panda(LOAD / 2, 0)
     model, data = physics() if is_known else physics(LOAD * (0.001 + seed % 4) / 3.001, 1e-6)
@@ -102,6 +103,7 @@ def run(seed, rows="monitor", is_known=True, delay=0, steps=2800):
             limits.position.contains(data.qpos),
             limits.velocity.contains(data.qvel),
             not command.is_saturated and limits.torque.contains(needed),
+            command.is_braking or limits.torque.contains(needed),
             np.abs(needed - torque).max() <= TORQUE_RATE * PERIOD,
             all(box.position.contains(data.qpos) and box.velocity.contains(data.qvel) for box in boxes),
         )
