@@ -163,7 +163,7 @@ _TABLE = (
         "uncertainty.length",
         "numbers",
         0.0,
-        "The error of each of xyz in a moving joint's origin, or the tip's (m).",
+        "The error of x, y and z in a moving joint's origin, or the tip's (m).",
         0,
         1,
     ),
