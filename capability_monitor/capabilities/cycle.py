@@ -8,6 +8,7 @@ from typing import NamedTuple
 from capability_monitor.capabilities import ceilings, force_rows, joint_rows, recourse, wide_rows
 from capability_monitor.capabilities.image_rows import allocate_clouds, fill_image_rows
 from capability_monitor.capabilities.motion import JointLimits, fill_velocity_reach
+from capability_monitor.capabilities.pushing import allocate_pushing
 from capability_monitor.capabilities.radii import measure
 from capability_monitor.capabilities.witnesses import Domain, allocate_witnesses, choose_witnesses
 from capability_monitor.enclosure.enclosure import Enclosure
@@ -46,8 +47,9 @@ class Cycle:
         self._widest, self._chosen = empty_range(n), allocate_rows(len(self._joint.d), n)
         self._recourse_work, self._drift = recourse.allocate_recourse(enclosure)
         self._joint_work = joint_program, allocate_search(n)
-        self._speeds = Domain(box=empty_range(n), program=joint_program)
-        self._accelerations = Domain(box=empty_range(n), program=joint_program, is_acceleration=True)
+        pushing = allocate_pushing(self._row_work.owner, self._row_work.side, n)
+        self._speeds = Domain(box=empty_range(n), program=joint_program, pushing=pushing)
+        self._accelerations = Domain(box=empty_range(n), program=joint_program, pushing=pushing, is_acceleration=True)
         self._witnesses, self._clouds = allocate_witnesses(n), allocate_clouds(enclosure)
         self._force_work, self._ceiling_work = (
             force_rows.allocate_force(jacobian),
@@ -99,6 +101,7 @@ class Cycle:
         else:
             work, drift = self._recourse_work, self._drift
             run[recourse.fill_recourse](enclosure, self._joint, self._row_work, domain.box, work, self._chosen, drift)
+            run[recourse.fill_limits](enclosure, window, self._chosen, work, domain.pushing)
             run[set_rows](self._chosen, domain.program)
             self._fill_image(domain, rows)
         has_point, ball, cube, nearest = run[measure](rows, *self._task_work)

@@ -11,6 +11,7 @@ from __future__ import annotations
 import numpy as np
 
 from capability_monitor.capabilities.joint_rows import JointWork
+from capability_monitor.capabilities.pushing import Pushing
 from capability_monitor.enclosure.enclosure import Enclosure
 from capability_monitor.enclosure.forms import Spread, least_swing, swing_range
 from capability_monitor.kernels.blocks import aligned_zeros
@@ -83,6 +84,21 @@ def fill_recourse(
             work.moved[j] = max(work.moved[j], -change * abs(joint.H[k, j]))
     rows.count = joint.count
     _fill_drift(enclosure, work, drift)
+
+
+@kernel
+def fill_limits(enclosure: Enclosure, window: Range, rows: Rows, work: RecourseWork, out: Pushing) -> None:
+    """Restate for x the torque window and the box, which is the last of the rows that `fill_recourse` wrote."""
+    coriolis, mass, direction, n = enclosure.coriolis, enclosure.mass, work.direction, len(work.direction)
+    for i in range(n):
+        apply_transposed(work.gain, mass.center[i], direction)
+        direction[i] -= 1.0
+        doubt, worst = inner(mass.half[i], work.moved), swing_range(coriolis, i)
+        for side in range(2):
+            assign(direction, -1.0, direction)
+            change = least_swing(coriolis, direction) - doubt
+            out.torque.ends[side, i] = window.ends[side, i] + worst[side] + sign_of(side) * change
+            out.box.ends[side, i] = sign_of(side) * rows.d[rows.count - 2 * (n - i) + side]
 
 
 @kernel

@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from capability_monitor.capabilities.pushing import Pushing, push_out
 from capability_monitor.enclosure.enclosure import Enclosure
 from capability_monitor.kernels.lanes import (
     Vector,
@@ -58,6 +59,7 @@ class Domain(Record):
     is_acceleration: bool  # then the image is J x + drift, and otherwise J x
     box: Range
     program: Program
+    pushing: Pushing
 
 
 class Witnesses(Record):
@@ -86,7 +88,8 @@ def choose_witnesses(enclosure: Enclosure, domain: Domain, out: Witnesses) -> bo
         return False
     origin, count = (_undrifted(enclosure, 0), _undrifted(enclosure, 1), _undrifted(enclosure, 2)), 4
     origin = origin if with_drift else (0.0, 0.0, 0.0)
-    programs = _PROGRAMS_IN_DOUBT if len(enclosure.doubts.mass) else _PROGRAMS
+    in_doubt = len(enclosure.doubts.mass) > 0
+    programs = _PROGRAMS_IN_DOUBT if in_doubt else _PROGRAMS
     for query in range(programs if with_drift else 4 * MAX_POINTS):
         face = largest_face(surface) if with_drift and query % 2 else nearest_face(surface, origin)
         if face < 0 or count >= MAX_POINTS - _DOMES:
@@ -94,6 +97,9 @@ def choose_witnesses(enclosure: Enclosure, domain: Domain, out: Witnesses) -> bo
         normal, offset = normal_of(surface, face), surface.offset[face]
         surface.is_settled[face] = True
         if _find_witness(central, domain, normal, count, out):
+            if with_drift and in_doubt and query % 2 == 0:  # those near the ball are worth it
+                push_out(enclosure, domain.program, domain.pushing, out.joint[count])
+                _place(central, count, out)
             gap = dot(normal, vector_at(out.image, count)) - offset
             if gap > _LEAST_GAIN * tilt * abs(offset - dot(normal, origin)) and add_vertex(count, surface):
                 count += 1
@@ -127,7 +133,7 @@ def _size_and_tilt(enclosure: Enclosure, box: Range) -> tuple[float, float]:
 @kernel
 def _find_witness(central: Array, domain: Domain, normal: Vector, slot: int, out: Witnesses) -> bool:
     """Store the feasible x whose image goes farthest along the normal."""
-    x, image, m = out.joint[slot], out.image[slot], len(central)
+    x, m = out.joint[slot], len(central)
     out.direction[0], out.direction[1], out.direction[2] = normal
     apply_transposed(central, out.direction[:m], out.gain)
     if domain.is_acceleration:
@@ -136,11 +142,17 @@ def _find_witness(central: Array, domain: Domain, normal: Vector, slot: int, out
     else:
         for j in range(len(x)):
             x[j] = domain.box.upper[j] if out.gain[j] >= 0 else domain.box.lower[j]
-    apply(central, x, image[:m])
+    _place(central, slot, out)
+    return True
+
+
+@kernel
+def _place(central: Array, slot: int, out: Witnesses) -> None:
+    image, m = out.image[slot], len(central)
+    apply(central, out.joint[slot], image[:m])
     for r in range(m, 3):
         image[r] = out.padding if out.direction[r] >= 0 else -out.padding
     assign(out.surface.points[slot], 1.0, image)
-    return True
 
 
 @kernel

@@ -53,6 +53,7 @@ class Program(Record):
     limits: Array  # (blocks, width)     d likewise, and infinite past the last row
     excess: Array  # (blocks, width)     by how much a point passes each row
     edges: Array  # (blocks', n, width)  the inverse of the active rows: the edge in lane k leaves row k alone
+    active: Array  # (n,)  the row of each edge, or -1 for a side of the box
     prices: Array  # (blocks', width)     the active rows' multipliers
     rates: Array  # (blocks', width)     how fast each edge leaves the entering row
 
@@ -73,6 +74,7 @@ def allocate_program(rows: int, variables: int, width: int | None) -> Program:
         limits=zero_blocks(rows, width),
         excess=zero_blocks(rows, width),
         edges=zero_blocks(variables, width, variables),
+        active=np.zeros(variables, np.int64),
         prices=zero_blocks(variables, width),
         rates=zero_blocks(variables, width),
     )
@@ -123,6 +125,7 @@ def maximize(program: Program, direction: Array, bounds: Range, out: Array) -> b
     """
     edges, prices, rates, width = program.edges, program.prices, program.rates, program.prices.shape[1]
     edges.fill(0.0)
+    program.active.fill(-1)
     for j in range(len(out)):
         sign, end = (1.0, bounds.upper[j]) if direction[j] >= 0 else (-1.0, -bounds.lower[j])
         edges[j // width, j, j % width], prices[j // width, j % width] = sign, abs(direction[j])
@@ -140,6 +143,7 @@ def maximize(program: Program, direction: Array, bounds: Range, out: Array) -> b
                 block, lane, step = each, first_at_most(steps, least(steps)), least(steps)
         if block < 0:
             return False
+        program.active[block * width + lane] = entering
         _pivot(block, lane, step, excess, program, out)
     return False
 
@@ -174,6 +178,14 @@ def _pivot(block: int, lane: int, step: float, excess: float, work: Program, out
         out[j] -= excess * along
         for each in range(len(rates)):
             store(load(edges, each, j) - along * load(rates, each), edges, each, j)
+
+
+@kernel
+def add_edge(program: Program, k: int, distance: float, out: Array) -> None:
+    """Add the step from the last maximum that passes its k-th active row by this distance, and stays on the others."""
+    width = program.prices.shape[1]
+    for j in range(len(out)):
+        out[j] += distance * program.edges[k // width, j, k % width]
 
 
 @kernel

@@ -1,11 +1,12 @@
 """What the model's errors add to the bounds, against the sum of what each does alone in plain pinocchio."""
 
+import itertools
 import xml.etree.ElementTree as ET
 
 import numpy as np
 import pytest
 from checks import chain, link
-from oracle import Oracle, corner_state
+from oracle import PANDA_ACCELERATION, START, Oracle, corner_state
 
 import capability_monitor as cm
 
@@ -70,3 +71,41 @@ def test_the_bounds_grow_by_all_that_the_errors_can_do(kinds, length, mass, widt
             for sign in (-1, 1):
                 worst = dynamics(with_signs(sign * np.sign(changes[:, entry])), *state)
                 assert (np.abs(worst - center) <= doubted - exact + 1e-11).all()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_tip_accelerations_hold_at_every_corner_for_every_extreme_model(seed, random):
+    urdf = chain(["revolute"] * 3, seed, mass=8).replace('effort="400"', 'effort="120"')
+    monitor = cm.Monitor(
+        cm.Robot(urdf, acceleration_limit=200), backend="compiled", uncertainty=cm.Uncertainty(mass=0.1)
+    )
+    box = cm.StateBox(*(cm.Interval.around(random.uniform(-1, 1, 3), each) for each in (0.002, seed / 4)))
+    points, worst = monitor.evaluate_box(box).acceleration.vertices, -np.inf
+    for factors in itertools.product([0.9, 1.1], repeat=3):
+        heavier = dict(zip(("l1", "l2", "l3"), factors, strict=True))
+        oracle = Oracle(edited(urdf, {}, heavier), "tip", ["j0", "j1", "j2"])
+        for signs in itertools.product([-1, 1], repeat=6):
+            state = np.r_[box.position.mid, box.velocity.mid] + signs * np.r_[box.position.rad, box.velocity.rad]
+            J, drift, M, h = oracle.terms(state[:3], state[3:])
+            needed = np.linalg.solve(J, (points - drift).T).T
+            worst = max(worst, np.abs(needed @ M + h).max())
+    assert 110 < worst <= 120
+
+
+@pytest.mark.parametrize("sway", [0.1, 0.5])
+def test_each_witness_keeps_its_limits_at_every_velocity_corner(panda, sway, random):
+    q, dq = START + random.uniform(-0.5, 0.5, 7), random.uniform(-0.5, 0.5, 7)
+    robot = cm.Robot(panda.urdf, panda.tip, acceleration_limit=PANDA_ACCELERATION, torque_limit=6, gravity=[0, 0, 0])
+    oracle = Oracle(panda.urdf, panda.tip, panda.joint_names)
+    oracle.model.gravity.linear = np.zeros(3)
+    monitor = cm.Monitor(robot, backend="compiled", uncertainty=cm.Uncertainty(payload=1e-3))
+    assert not monitor.evaluate_box(cm.StateBox(q, cm.Interval.around(dq, sway))).acceleration.is_empty
+    cycle, spare = monitor._evaluator.cycle, np.inf
+    surface = cycle._witnesses.surface
+    witnesses = cycle._witnesses.joint[np.unique(surface.faces[: surface.count])]
+    for signs in itertools.product([-sway, sway], repeat=7):
+        _, _, M, h = oracle.terms(q, dq + signs)
+        chosen = witnesses - cycle._recourse_work.gain @ (h - oracle.terms(q, dq)[3])
+        assert (np.abs(chosen) <= PANDA_ACCELERATION + 0.01).all()  # the load changes h a little
+        spare = min(spare, 6 - np.abs(chosen @ M + h).max())
+    assert -0.01 < spare < 0.1
