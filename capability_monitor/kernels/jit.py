@@ -52,6 +52,30 @@ class _InnerLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
         self._finalized = True
 
 
+class _OuterLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """The code of a kernel that Python calls, with all that it calls. It gets one round of optimisation.
+
+    Its loops run over a few joints, or over lanes, so vectorising or unrolling them costs time twice.
+    """
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        options = binding.create_pipeline_tuning_options(speed_level=3)
+        options.loop_vectorization = options.slp_vectorization = options.loop_unrolling = False
+        builder = binding.create_pass_builder(self._codegen._tm, options)
+        builder.getModulePassManager().run(self._final_module, builder)
+
+
+class _OuterCompiler(compiler.Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Any) -> Any:
+        if numba.version_info.short >= (0, 62):  # older ones have another pass manager, and keep their own rounds
+            self.state.library = _OuterLibrary(self.state.targetctx.codegen(), function.__qualname__)
+            self.state.library.enable_object_caching()
+        return super().compile_extra(function)
+
+
 def _define_kernel(function: Any, source: Any) -> None:
     """Let compiled code call a function, by compiling its source once for each list of argument types."""
     parameters = inspect.signature(source)
@@ -144,7 +168,7 @@ def _dispatcher(function: Any) -> Any:
         folder, theirs = _cache_folder(), numba.config.CACHE_DIR
         numba.config.CACHE_DIR = folder
         try:
-            return numba.njit(cache=folder is not None, **_OPTIONS)(function)
+            return numba.njit(cache=folder is not None, pipeline_class=_OuterCompiler, **_OPTIONS)(function)
         finally:
             numba.config.CACHE_DIR = theirs
 
