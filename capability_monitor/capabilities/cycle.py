@@ -50,7 +50,7 @@ class Cycle:
         pushing = allocate_pushing(self._row_work.owner, self._row_work.side, n)
         self._speeds = Domain(box=empty_range(n), program=joint_program, pushing=pushing)
         self._accelerations = Domain(box=empty_range(n), program=joint_program, pushing=pushing, is_acceleration=True)
-        self._witnesses, self._clouds = allocate_witnesses(n), allocate_clouds(enclosure)
+        self._witnesses, self._clouds = allocate_witnesses(n, self._run.width), allocate_clouds(enclosure)
         self._force_work, self._ceiling_work = (
             force_rows.allocate_force(jacobian),
             ceilings.allocate_ceiling(enclosure, self._run.width),

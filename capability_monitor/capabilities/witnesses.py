@@ -73,10 +73,10 @@ class Witnesses(Record):
     gain: Array  # (n,)  scratch: the same, in joint space
 
 
-def allocate_witnesses(n: int) -> Witnesses:
+def allocate_witnesses(n: int, width: int | None) -> Witnesses:
     """Return storage for n joints."""
     points = {"joint": np.zeros((MAX_POINTS, n)), "image": np.zeros((MAX_POINTS, 3))}
-    return Witnesses(surface=allocate_surface(), direction=np.zeros(3), gain=np.zeros(n), **points)
+    return Witnesses(surface=allocate_surface(width), direction=np.zeros(3), gain=np.zeros(n), **points)
 
 
 @kernel

@@ -11,17 +11,19 @@ import math
 
 import numpy as np
 
+from capability_monitor.kernels.blocks import aligned_zeros
 from capability_monitor.kernels.lanes import (
+    WIDTH,
     Vector,
     add,
-    add_scaled,
     argmax,
-    assign,
     cross,
     dot,
     kernel,
     list_above,
+    load,
     scale,
+    store,
     subtract,
     vector_at,
 )
@@ -38,6 +40,9 @@ class SurfaceWork(Record):
     """Scratch."""
 
     height: Array  # (faces,)  of a point above each face
+    height_lanes: Array  # (blocks, width)  the same memory, with a face in each lane
+    normal_lanes: Array  # (3, blocks, width)  that of the surface's normals
+    offset_lanes: Array  # (blocks, width)  and that of its offsets
     seen: Array  # (faces,)  the faces that it is above
     edges: Array  # (points, points)  how often each directed edge bounds those; all zero between calls
 
@@ -57,19 +62,23 @@ class Surface(Record):
     work: SurfaceWork
 
 
-def allocate_surface() -> Surface:
+def allocate_surface(width: int | None) -> Surface:
     """Return an empty surface."""
-    faces = 4 * MAX_FACES + 4
+    faces = 4 * MAX_FACES + WIDTH
+    height, normal, offset = (
+        aligned_zeros(*rows, faces // (width or faces), width or faces) for rows in ((), (3,), ())
+    )
+    lanes = {"height_lanes": height, "normal_lanes": normal, "offset_lanes": offset}
     edges = np.zeros((MAX_POINTS, MAX_POINTS), np.int16)
     return Surface(
         points=np.zeros((MAX_POINTS, 3)),
         inside=np.zeros((1, 3)),
         faces=np.zeros((faces, 3), np.int64),
-        normal=np.zeros((3, faces)),
-        offset=np.zeros(faces),
+        normal=normal.reshape(3, faces),
+        offset=offset.reshape(faces),
         area=np.zeros(faces),
         is_settled=np.zeros(faces, dtype=bool),
-        work=SurfaceWork(height=np.zeros(faces), seen=np.zeros(faces, np.int64), edges=edges),
+        work=SurfaceWork(height=height.reshape(faces), seen=np.zeros(faces, np.int64), edges=edges, **lanes),
     )
 
 
@@ -110,10 +119,11 @@ def _set_face(face: int, a: int, b: int, c: int, out: Surface) -> bool:
 
 
 @kernel
-def _fill_heights(surface: Surface, point: Vector, out: Array) -> None:
-    assign(out, -1.0, surface.offset)
-    for axis in range(3):
-        add_scaled(out, point[axis], surface.normal[axis])
+def _fill_heights(point: Vector, count: int, out: SurfaceWork) -> None:
+    normals, width = out.normal_lanes, out.height_lanes.shape[1]
+    for block in range((count + width - 1) // width):
+        normal = load(normals, 0, block), load(normals, 1, block), load(normals, 2, block)
+        store(dot(point, normal) - load(out.offset_lanes, block), out.height_lanes, block)
 
 
 @kernel
@@ -128,7 +138,7 @@ def _move_face(source: int, target: int, out: Surface) -> None:
 def add_vertex(index: int, out: Surface) -> bool:
     """Replace the faces that a point is above by a cone from it to their boundary. Return whether that was done."""
     faces, seen, edges, heights = out.faces, out.work.seen, out.work.edges, out.work.height[: out.count]
-    _fill_heights(out, vector_at(out.points, index), heights)
+    _fill_heights(vector_at(out.points, index), out.count, out.work)
     found, end, sound = list_above(heights, _LEVEL * out.size, seen), out.count, True
     for i in range(found):
         for k in range(3):
@@ -156,9 +166,8 @@ def add_vertex(index: int, out: Surface) -> bool:
 @kernel
 def nearest_face(surface: Surface, origin: Vector) -> int:
     """Return the unsettled face that is nearest to a point inside, or -1 if all are settled."""
-    heights = surface.work.height[: surface.count]
-    _fill_heights(surface, origin, heights)
-    return argmax(heights, surface.is_settled)
+    _fill_heights(origin, surface.count, surface.work)
+    return argmax(surface.work.height[: surface.count], surface.is_settled)
 
 
 @kernel
