@@ -47,9 +47,21 @@ def _type_of(record: Record, _: Any) -> Any:
     return _RecordType(type(record).__name__, tuple(fields))
 
 
+def _interned(call: Any, text: str) -> Any:
+    """Return a Python string that is made once. Making it for each argument of each call would cost a kernel's time."""
+    builder, pointer = call.builder, call.pyapi.pyobj
+    kept = cgutils.add_global_variable(builder.module, pointer, builder.module.get_unique_name(f"interned.{text}"))
+    kept.linkage, kept.initializer = "internal", pointer(None)
+    with cgutils.if_unlikely(builder, cgutils.is_null(builder, builder.load(kept))):
+        signature = ir.FunctionType(pointer, [call.pyapi.cstring])
+        intern = cgutils.get_or_insert_function(builder.module, signature, "PyUnicode_InternFromString")
+        builder.store(builder.call(intern, [call.context.insert_const_string(builder.module, text)]), kept)
+    return builder.load(kept)
+
+
 @unbox(_RecordType)
 def _unbox(_: Any, record: Any, call: Any) -> Any:
-    address = call.pyapi.object_getattr_string(record, "address")
+    address = call.pyapi.object_getattr(record, _interned(call, "address"))
     table = call.builder.bitcast(call.pyapi.long_as_voidptr(address), _WORD.as_pointer())
     call.pyapi.decref(address)
     return NativeValue(table)
