@@ -39,7 +39,7 @@ from capability_monitor.kernels.solvers import Rows
 from capability_monitor.kernels.surface import MAX_POINTS, normal_of
 from capability_monitor.sets.arrays import Array
 
-_WORTH_REFINING = 0.04  # a face gets the finer bound on the drift where the coarse one costs this share of it
+_WORTH_REFINING = 0.015  # a face gets the finer bound on the drift where the coarse one costs this share of it
 
 
 class Clouds(Record):

@@ -34,7 +34,7 @@ from capability_monitor.kernels.records import Range, Record
 from capability_monitor.kernels.solvers import Rows, invert
 from capability_monitor.sets.arrays import Array
 
-_STIFFNESS = 0.3  # affects only the size
+_STIFFNESS = 0.45  # affects only the size
 
 
 class Drift(Record):

@@ -46,7 +46,7 @@ from capability_monitor.sets.arrays import Array
 
 # These trade time and rows against size. None affects soundness.
 _PROGRAMS = 36  # linear programs spent on the acceleration set, by turns at its nearest and its largest face
-_PROGRAMS_IN_DOUBT = 26  # for an uncertain model, whose margins take more than the last few would add
+_PROGRAMS_IN_DOUBT = 24  # for an uncertain model, whose margins take more than the last few would add
 _DOMES = 6
 _LEAST_GAIN = 0.5  # a witness must push its face out by this share of what the face's tilt costs anyway
 _NO_TILT = 1e-6
