@@ -68,7 +68,7 @@ def exact_radii(oracle, parts, box, effort, random):
 
 def main():
     """Print the ratios."""
-    (source, drawn), monitor = real_states(60), cm.Monitor(PANDA, 0.02, backend="compiled", uncertainty=ERRORS)
+    (source, drawn), monitor = real_states(200), cm.Monitor(PANDA, 0.02, backend="compiled", uncertainty=ERRORS)
     oracle, parts, random = oracle_of(), doubts_of(), np.random.default_rng(0)
     results = [monitor.evaluate(*state) for state in drawn]
     exact = np.array(
@@ -96,7 +96,7 @@ def main():
         (*row, np.median(ours[least > 0] / least[least > 0]))
         for row, ours, least in zip(rows, radii.T, exact.T, strict=True)
     ]
-    print(f"On 60 {source}.\n")
+    print(f"On {len(drawn)} {source}.\n")
     show(
         ("Set", "Median", "Tenth percentile", "Empty", "No exact ball", "Median ceiling", "Median, with exact lengths"),
         rows,
