@@ -21,27 +21,28 @@ SEEDS = range(1000, 2000)  # the guard was tuned on seeds below 100
 ROBOT, UNKNOWN, PARTS = guarded_panda(), cm.Uncertainty(payload=LOAD), 4
 JUDGE, LIMITS = Judge(ROBOT), ROBOT.limits
 TRACKING = [8, 8, 8, 8, 1.5, 1.5, 0.5]  # torque that is left to the tracking controller (Nm)
+TRACKED_RATE = 900  # and a tenth of the torque rate
+SAFE_JERK = 0.01  # the share of the jerk limits with which a slowed Ruckig keeps the torque rate
 
 
-def started(uncertainty=UNKNOWN):
+def started(uncertainty=UNKNOWN, robot=ROBOT):
     """Return a guard at the start pose."""
-    guard = cm.Guard(ROBOT, PERIOD, uncertainty=uncertainty)
+    guard = cm.Guard(robot, PERIOD, uncertainty=uncertainty)
     guard.reset(START)
     return guard
 
 
-def guarded(targets, uncertainty=UNKNOWN):
+def guarded(targets, *options):
     """Return the guard's commands."""
-    guard = started(uncertainty)
+    guard = started(*options)
     return commands(START, [guard.step(target_position=target) for target in targets])
 
 
-def by_ruckig(targets, scale=1.0, synchronization="Time"):
-    """Return Ruckig's states at each millisecond, under a share of the maker's limits."""
+def by_ruckig(targets, scale=1.0, jerk_scale=1.0, synchronization="Time"):
+    """Return Ruckig's states at each millisecond, under shares of the maker's limits."""
     planner, given, found = ruckig.Ruckig(7, PERIOD / PARTS), ruckig.InputParameter(7), ruckig.OutputParameter(7)
-    given.max_velocity, given.max_acceleration, given.max_jerk = (
-        scale * each.upper for each in (LIMITS.velocity, LIMITS.acceleration, LIMITS.jerk)
-    )
+    given.max_velocity, given.max_acceleration = scale * LIMITS.velocity.upper, scale * LIMITS.acceleration.upper
+    given.max_jerk = jerk_scale * LIMITS.jerk.upper
     given.current_position, given.synchronization = START, getattr(ruckig.Synchronization, synchronization)
     motion = [[START, 0 * START, 0 * START]]
     for target in np.repeat(targets, PARTS, axis=0).tolist():
@@ -79,7 +80,8 @@ def judged(seed, way, *options):
 
 def in_mujoco(seed):
     """Return the greatest shares of the torque limits and of the rate limit, and the greatest tracking error."""
-    motion = guarded(targets_of(ROBOT, seed), cm.Uncertainty(payload=LOAD, torque=TRACKING))
+    errors, robot = cm.Uncertainty(payload=LOAD, torque=TRACKING), guarded_panda(torque_rate_limit=TRACKED_RATE)
+    motion = guarded(targets_of(ROBOT, seed), errors, robot)
     return np.max([tracked(motion, load) for load in (0, LOAD)], axis=0)
 
 
@@ -90,9 +92,9 @@ def compare(pool):
         broken, errors = zip(*pool.starmap(judged, [(seed, *way) for seed in SEEDS]), strict=True)
         return name, sum(map(bool, broken)), *(sum(kind in each for each in broken) for kind in KINDS), np.mean(errors)
 
-    rows = [row("**The guard**", guarded), row("Ruckig", by_ruckig), row("Ruckig, joints apart", by_ruckig, 1.0, "No")]
-    for scale in (0.6, 0.4, 0.3, 0.2, 0.1, 0.05):
-        scaled = row(f"Ruckig, limits × {scale}", by_ruckig, scale)
+    rows = [row("**The guard**", guarded), row("Ruckig", by_ruckig), row("Ruckig, joints apart", by_ruckig, 1, 1, "No")]
+    for scale in (0.4, 0.35, 0.3, 0.25, 0.2, 0.1):
+        scaled = row(f"Ruckig, limits × {scale}, jerk × {SAFE_JERK}", by_ruckig, scale, SAFE_JERK)
         if not scaled[1]:
             break
     rows += [scaled, row("A QP for the mean load", by_qp)]
