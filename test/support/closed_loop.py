@@ -99,11 +99,12 @@ def run(seed, rows="monitor", is_known=True, delay=0, steps=2800):
             needed += data.qfrc_bias
         data.qfrc_applied[:] = needed.clip(limits.torque.lower, limits.torque.upper)
         mujoco.mj_step(model, data)
+        has_torque = not command.is_saturated and limits.torque.contains(needed)
         kept = (
             limits.position.contains(data.qpos),
             limits.velocity.contains(data.qvel),
-            not command.is_saturated and limits.torque.contains(needed),
-            command.is_braking or limits.torque.contains(needed),
+            has_torque,
+            has_torque or command.is_braking,
             np.abs(needed - torque).max() <= TORQUE_RATE * PERIOD,
             all(box.position.contains(data.qpos) and box.velocity.contains(data.qvel) for box in boxes),
         )
