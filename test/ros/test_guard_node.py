@@ -90,7 +90,9 @@ def test_killed_at_full_speed_the_arm_ends_on_the_last_stop(rig):
     bench = Bench(rig)
     bench.swing()
     rig.processes.pop("guard").kill()
-    assert np.allclose(bench.rest(), bench.messages[-1].points[-1].positions, atol=2e-3)
+    rest, (before, last) = bench.rest(), (np.array(bench.messages[k].points[-1].positions) for k in (-2, -1))
+    # A kill in the middle of sending lets the last message reach the arm and not us, or the other way round.
+    assert any(np.allclose(rest, end, rtol=0, atol=2e-3) for end in (before, last, 2 * last - before))
     assert max(each.position[0] for each in bench.states) < 2.8973
     assert max(abs(each.effort[0]) for each in bench.states) < 87
 
