@@ -11,9 +11,8 @@ import math
 
 import numpy as np
 
-from capability_monitor.kernels.blocks import aligned_zeros
+from capability_monitor.kernels.blocks import aligned_zeros, zero_blocks
 from capability_monitor.kernels.lanes import (
-    WIDTH,
     Vector,
     add,
     argmax,
@@ -64,10 +63,8 @@ class Surface(Record):
 
 def allocate_surface(width: int | None) -> Surface:
     """Return an empty surface."""
-    faces = 4 * MAX_FACES + WIDTH
-    height, normal, offset = (
-        aligned_zeros(*rows, faces // (width or faces), width or faces) for rows in ((), (3,), ())
-    )
+    height, offset = (zero_blocks(4 * MAX_FACES + 4, width) for _ in range(2))
+    faces, normal = height.size, aligned_zeros(3, *height.shape)
     lanes = {"height_lanes": height, "normal_lanes": normal, "offset_lanes": offset}
     edges = np.zeros((MAX_POINTS, MAX_POINTS), np.int16)
     return Surface(
